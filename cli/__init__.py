@@ -1,0 +1,1 @@
+"""The command and the embedded stack. Only the command line is public."""

@@ -1,0 +1,81 @@
+"""The service's settings, read from ``TRUSTWALK_*`` variables."""
+
+import datetime
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from trustwalk._limits import MAX_IMPORT_BYTES
+from trustwalk.errors import InvalidInputError
+
+_PREFIX = "TRUSTWALK_"
+_MIN_KEY_LENGTH = 16
+
+
+class Settings(BaseSettings):
+    """One process's settings. docs/settings.md explains each."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=_PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    database_url: SecretStr | None = None
+    broker_url: SecretStr | None = None
+    admin_key: SecretStr | None = None
+
+    debounce_seconds: float = Field(1, ge=0)
+    max_wait_seconds: float = Field(10, ge=0)
+    nightly_time: datetime.time = datetime.time(3)
+    timezone: ZoneInfo = ZoneInfo("UTC")
+    sweep_seconds: float = Field(5, gt=0)
+    lease_seconds: float = Field(30, gt=0)
+    max_attempts: int = Field(3, ge=1)
+    retry_seconds: float = Field(2, ge=0)
+
+    worker_processes: int = Field(2, ge=1)
+    worker_threads: int | None = Field(None, ge=1)
+    job_memory_mb: int = Field(4096, ge=1)
+    job_timeout_seconds: float = Field(3600, gt=0)
+    split_seconds: float = Field(60, ge=0)
+    block_seconds: float = Field(10, gt=0)
+    betweenness_agents: int = Field(2000, ge=0)
+    max_stored_scores: int = Field(500_000_000, ge=1)
+
+    keep_snapshots: int = Field(5, ge=1)
+    keep_nightly_snapshots: int = Field(14, ge=0)
+    keep_jobs_days: float = Field(14, ge=0)
+
+    heavy_queries: int = Field(2, ge=1)
+    query_cache_mb: int = Field(1024, ge=0)
+    rate_limit: int = Field(0, ge=0)
+    max_import_bytes: int = Field(MAX_IMPORT_BYTES, ge=1)
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["json", "text"] = "json"
+
+    @field_validator("admin_key")
+    @classmethod
+    def _check_admin_key(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and len(key.get_secret_value()) < _MIN_KEY_LENGTH:
+            raise ValueError(f"needs at least {_MIN_KEY_LENGTH} characters")
+        return key
+
+    def required(self, name: Literal["database_url", "broker_url"]) -> str:
+        """Return a URL that this process cannot run without."""
+        url: SecretStr | None = getattr(self, name)
+        if url is None:
+            raise InvalidInputError(
+                f"{_PREFIX}{name.upper()} is not set: set it, or start `trustwalk up`"
+            )
+        return url.get_secret_value()
+
+
+def load_settings(**overrides: Any) -> Settings:
+    """Read the environment. A refusal names the variable, never its (maybe secret) value."""
+    try:
+        return Settings(**overrides)
+    except ValidationError as error:
+        causes = [f"{_PREFIX}{str(e['loc'][0]).upper()}: {e['msg']}" for e in error.errors()]
+        raise InvalidInputError("; ".join(causes)) from None

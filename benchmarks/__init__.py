@@ -1,0 +1,1 @@
+"""Trustwalk and its peers, measured in one run: ``python -m benchmarks``."""

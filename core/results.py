@@ -1,0 +1,123 @@
+"""What the questions asked of a graph return. Only the standard library is imported here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+__all__ = [
+    "Contact",
+    "Dependency",
+    "Explanation",
+    "Fall",
+    "FallOrder",
+    "FlagPreview",
+    "Objection",
+    "TrustPath",
+    "Verdict",
+]
+
+Verdict = Literal["trusted", "disputed", "unknown", "shut_out"]
+FallOrder = Literal["share", "amount"]
+
+
+@dataclass(frozen=True)
+class Contact:
+    """An agent whom the source trusts directly, and the part of a score that comes through it.
+
+    ``step`` is the chance that the walk's first step goes to ``agent``, ``trust`` is that agent's
+    own score of the target, and ``contribution`` is their product.
+    """
+
+    agent: str
+    step: float
+    trust: float
+    contribution: float
+
+
+@dataclass(frozen=True)
+class Dependency:
+    """An agent that a score depends on.
+
+    ``share`` is the fraction of the score carried by walks that pass ``agent`` on their way, and
+    ``score_without`` is the score with that agent avoided.
+    """
+
+    agent: str
+    share: float
+    score_without: float
+
+
+@dataclass(frozen=True)
+class TrustPath:
+    """A way from the source to the target, both included, and the chance of walking just so."""
+
+    agents: tuple[str, ...]
+    probability: float
+
+
+@dataclass(frozen=True)
+class Objection:
+    """A negative rating of the target by the source, or by an agent whom the source trusts.
+
+    ``rating`` is the net weight of the edge (below zero), ``trust`` is the source's score of
+    ``rater``, and ``weight`` is ``trust`` times the size of the rating.
+    """
+
+    rater: str
+    rating: float
+    trust: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why ``source`` gives ``target`` its score. Each list is cut to its largest entries.
+
+    The contributions of ``contacts`` and ``other_contacts``, the sum of those left out, add up to
+    ``score``. ``distrust`` is the summed weight of all ``objection_count`` objections, and has no
+    part in the score. ``verdict`` is the first of these that holds:
+
+    - ``shut_out``: the source or the target is flagged or avoided;
+    - ``disputed``: there is an objection, whatever the score;
+    - ``trusted``: the score is above zero;
+    - ``unknown``: nobody whom the source trusts has rated the target.
+    """
+
+    source: str
+    target: str
+    score: float
+    verdict: Verdict
+    contacts: tuple[Contact, ...] = ()
+    other_contacts: float = 0.0
+    dependencies: tuple[Dependency, ...] = ()
+    paths: tuple[TrustPath, ...] = ()
+    objections: tuple[Objection, ...] = ()
+    objection_count: int = 0
+    distrust: float = 0.0
+
+
+@dataclass(frozen=True)
+class Fall:
+    """An agent's global trust before and after a flag on another agent.
+
+    ``amount`` is the difference, and ``share`` is ``amount`` as a fraction of ``before``.
+    """
+
+    agent: str
+    before: float
+    after: float
+    amount: float
+    share: float
+
+
+@dataclass(frozen=True)
+class FlagPreview:
+    """What flagging ``agent`` would do to global trust in the ``blocked`` variant.
+
+    ``global_trust`` is the agent's own, which the flag takes to zero. ``affected`` counts the
+    other agents whose global trust would fall, and ``falls`` lists the hardest hit.
+    """
+
+    agent: str
+    global_trust: float
+    affected: int
+    falls: tuple[Fall, ...]

@@ -9,6 +9,11 @@ MIN_EVAPORATION = 0.01
 MAX_EVAPORATION = 0.99
 MAX_AVOIDED = 1_000
 MAX_BATCH = 10_000
+MAX_TOP_K = 10_000
+MAX_NAMED_AGENTS = 100_000
+MAX_SEED_SETS = 50
+MAX_NOTE_LENGTH = 2_000
+MAX_WAIT_SECONDS = 300
 MAX_JSON_BYTES = 10 * 1024**2
 MAX_IMPORT_BYTES = 2 * 1024**3
 
@@ -17,6 +22,7 @@ MAX_IMPORT_BYTES = 2 * 1024**3
 CANCELLATION = 1e-12
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -36,4 +42,25 @@ def check_id(value: str, what: str = "agent id") -> str:
         raise InvalidInputError(f"{what} {quoted(value)} contains a control character")
     if len(value.encode()) > MAX_ID_BYTES:
         raise InvalidInputError(f"{what} {quoted(value)} is longer than {MAX_ID_BYTES} bytes")
+    return value
+
+
+def check_name(value: str) -> str:
+    """Return the name of a graph or a seed set if it can stand in a URL's path as it is."""
+    if not _NAME.fullmatch(value):
+        raise InvalidInputError(
+            f"the name {quoted(value)} must be 1 to 64 letters, digits, dots, dashes or "
+            "underscores, and start with a letter or a digit"
+        )
+    return value
+
+
+def check_note(value: str) -> str:
+    """Return free text, such as a flag's reason, if PostgreSQL can hold it and it is not long."""
+    if "\0" in value or _SURROGATE.search(value):
+        raise InvalidInputError(f"the text {quoted(value)} contains a NUL or is not valid Unicode")
+    if len(value) > MAX_NOTE_LENGTH:
+        raise InvalidInputError(
+            f"the text {quoted(value)} is longer than {MAX_NOTE_LENGTH:,} characters"
+        )
     return value

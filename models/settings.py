@@ -41,7 +41,7 @@ class Settings(BaseSettings):
     split_seconds: float = Field(60, ge=0)
     block_seconds: float = Field(10, gt=0)
     betweenness_agents: int = Field(2000, ge=0)
-    max_stored_scores: int = Field(500_000_000, ge=1)
+    max_stored_scores: int = Field(200_000_000, ge=1)
 
     keep_snapshots: int = Field(5, ge=1)
     keep_nightly_snapshots: int = Field(14, ge=0)

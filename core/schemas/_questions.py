@@ -1,0 +1,143 @@
+"""The questions that can be asked of a graph."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from trustwalk._limits import MAX_AVOIDED, MAX_BATCH, MAX_WAIT_SECONDS
+from trustwalk._vocabulary import SeedMeasure, Variant
+from trustwalk.results import FallOrder
+from trustwalk.schemas._fields import AgentId, PageQuery, Request
+
+Avoided = Annotated[
+    list[AgentId], Field(max_length=MAX_AVOIDED, description="Agents to shut out of this answer.")
+]
+ListSize = Annotated[int, Field(ge=1, le=1000, description="The most entries in each list.")]
+State = Annotated[AgentId | None, Field(description="An agent; leave out for evaporation.")]
+
+
+class Waiting(Request):
+    """A read that can wait for a write to be scored."""
+
+    min_revision: int = Field(
+        default=0, ge=0, lt=2**63, description="Answer only from this revision or a later one."
+    )
+    wait: float = Field(
+        default=0, ge=0, le=MAX_WAIT_SECONDS, description="Seconds to wait for `min_revision`."
+    )
+
+
+class Question(Waiting):
+    """A read that can also be solved on the newest revision."""
+
+    fresh: bool = Field(
+        default=False, description="Solve on the newest revision, without waiting for a job."
+    )
+
+
+class ScoreQuestion(Question):
+    """A read of scores in one variant. ``base`` ignores flags and ``avoid`` alike."""
+
+    variant: Variant = "blocked"
+    avoid: Avoided = []
+
+
+class SourceQuestion(ScoreQuestion):
+    """A read of scores from one agent's point of view."""
+
+    source: AgentId
+    avoid_distrusted: bool = Field(
+        default=False, description="Also shut out all whom the source rated negatively."
+    )
+
+
+class PairQuery(SourceQuestion):
+    """How far should the source trust the target?"""
+
+    target: AgentId
+
+
+class BatchQuery(SourceQuestion):
+    """How far should the source trust each of these?"""
+
+    targets: list[AgentId] = Field(max_length=MAX_BATCH)
+
+
+class TopQuery(SourceQuestion, PageQuery):
+    """Whom does the source trust most?"""
+
+
+class TrustersQuery(ScoreQuestion, PageQuery):
+    """Who trusts the target most?"""
+
+    target: AgentId
+
+
+class ExplainQuery(PairQuery):
+    """Why does the source give the target its score?"""
+
+    limit: ListSize = 10
+
+
+class HistoryQuery(Waiting):
+    """How has one pair's score moved across the snapshots still kept?"""
+
+    source: AgentId
+    target: AgentId
+    variant: Variant = "blocked"
+
+
+class PreviewQuery(Question):
+    """Whose global trust would fall if this agent were flagged?"""
+
+    agent: AgentId
+    limit: ListSize = 10
+    order: FallOrder = Field(default="share", description="Order by relative or absolute fall.")
+
+
+class SeedTopQuery(ScoreQuestion, PageQuery):
+    """Whom does a seed set trust most?"""
+
+    measure: SeedMeasure = "pht"
+
+
+class SeedScoreQuery(ScoreQuestion):
+    """How far does a seed set trust the target?"""
+
+    target: AgentId
+    measure: SeedMeasure = "pht"
+
+
+class LeaderboardQuery(Waiting, PageQuery):
+    """Which agents are the most central?"""
+
+    variant: Literal["base", "blocked"] = Field(
+        default="blocked", description="`blocked` hides flagged agents, and shapes global trust."
+    )
+
+
+class EntryQuery(Question):
+    """One entry of M, the pseudoinverse of the random walk Laplacian."""
+
+    row: State = None
+    column: State = None
+
+
+class HittingQuery(Question):
+    """A walk from the source until it meets the target, given that it meets none of ``avoid``."""
+
+    source: AgentId
+    target: State = None
+    avoid: Avoided = []
+
+
+class CommuteQuery(HittingQuery):
+    """A walk from the source to the target and back."""
+
+    target: AgentId
+
+
+class PassageQuery(HittingQuery):
+    """A walk from the source to the target, watched at ``via``."""
+
+    via: AgentId

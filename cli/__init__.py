@@ -1,1 +1,5 @@
-"""The command and the embedded stack. Only the command line is public."""
+"""The ``trustwalk`` command."""
+
+from trustwalk.cli._app import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""The embedded stack: PostgreSQL, Valkey and the service's processes under one supervisor."""

@@ -1,0 +1,186 @@
+"""A child process that can be started again and does not outlive its parent."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from trustwalk.errors import UnavailableError
+
+_POLL_SECONDS = 0.02
+_PR_SET_PDEATHSIG = 1
+_MAX_LOG_BYTES = 10_000_000
+
+
+class Child:
+    """A long-running process. Subclasses say how to launch it and when it is ready."""
+
+    name: str
+    log: Path | None = None
+    stop_signal = signal.SIGTERM
+    stop_seconds = 5.0
+    start_seconds = 120.0
+
+    _process: subprocess.Popen[bytes] | None = None
+
+    def _launch(self) -> subprocess.Popen[bytes]:
+        raise NotImplementedError
+
+    def is_ready(self) -> bool:
+        return True
+
+    @property
+    def pid(self) -> int | None:
+        """The process id, or None unless it is running."""
+        if self._process is None or self._process.poll() is not None:
+            return None
+        return self._process.pid
+
+    def launch(self) -> None:
+        """Start the process without waiting for it."""
+        self.kill()
+        self._process = self._launch()
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + self.start_seconds
+        while self.pid is not None:
+            if self.is_ready():
+                return
+            if time.monotonic() > deadline:
+                raise UnavailableError(f"{self.name} was not ready in {self.start_seconds:.0f} s")
+            time.sleep(_POLL_SECONDS)
+        raise UnavailableError(f"could not start: {self.describe_exit()}")
+
+    def ask_to_stop(self) -> None:
+        if self._process is not None:
+            self._process.send_signal(self.stop_signal)
+
+    def finish_stopping(self) -> None:
+        """Give a process that was asked to stop its time, then end whatever is left of it."""
+        if self._process is not None:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(self.stop_seconds)
+        self.kill()
+
+    def stop(self) -> None:
+        self.ask_to_stop()
+        self.finish_stopping()
+
+    def kill(self) -> None:
+        """End the process and all that it started, at once."""
+        if self._process is not None:
+            kill_group(self._process)
+            self._process = None
+
+    def describe_exit(self) -> str:
+        """Say how the process ended and, if it keeps a log, what it said last."""
+        assert self._process is not None
+        status = self._process.wait()
+        how = f"exited with status {status}" if status >= 0 else f"was killed by signal {-status}"
+        if self.log is None:
+            return f"{self.name} {how}"
+        if status < 0:
+            return f"{self.name} {how} (its log is {self.log})"
+        return f"{self.name} {how}: {last_words(self.log.read_bytes())} (more in {self.log})"
+
+
+def last_words(output: bytes) -> str:
+    """Pick the line of a failed program's output that most likely gives the cause."""
+    lines = output.decode(errors="replace").strip().splitlines()[-5:] or ["no message"]
+    marks = ("FATAL:", "PANIC:", "ERROR:", "error:")
+    causes = [line for line in lines if any(mark in line for mark in marks)]
+    return (causes or lines)[-1].strip()
+
+
+def spawn(
+    command: Sequence[str | Path],
+    *,
+    log: Path | None = None,
+    orphan_signal: signal.Signals = signal.SIGKILL,
+    **options: Any,
+) -> subprocess.Popen[bytes]:
+    """Start a process that, on Linux, gets `orphan_signal` when the calling thread is gone.
+
+    It has a session of its own, so Ctrl-C reaches only the parent, which stops things in order.
+    """
+    options = {"stdin": subprocess.DEVNULL, **options}
+    if sys.platform == "linux":
+        options["preexec_fn"] = _tie_to_parent(orphan_signal)
+    if log is None:
+        return subprocess.Popen(command, start_new_session=True, **options)
+    if log.exists() and log.stat().st_size > _MAX_LOG_BYTES:
+        log.replace(log.with_suffix(".old"))
+    with log.open("ab") as file:
+        return subprocess.Popen(
+            command, start_new_session=True, stdout=file, stderr=file, **options
+        )
+
+
+def run(step: str, command: Sequence[str | Path], *, stdin: str = "", **options: Any) -> None:
+    """Run a program to its end. Nothing of it is left if the caller is interrupted."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with spawn(command, **pipes, **options) as process:
+        try:
+            _, errors = process.communicate(stdin.encode())
+        finally:
+            kill_group(process)
+    if process.returncode:
+        raise UnavailableError(f"could not {step}: {last_words(errors)}")
+
+
+def _tie_to_parent(orphan_signal: signal.Signals) -> Callable[[], None]:
+    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+    def tie() -> None:
+        prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(orphan_signal))
+        if os.getppid() != parent:  # it died between the fork and the line above
+            os._exit(1)
+
+    return tie
+
+
+def kill_group(leader: subprocess.Popen[bytes]) -> None:
+    """Kill a process made by `spawn` and the rest of its process group, and wait for them."""
+    leader.kill()
+    leader.wait()
+    # A group's number is not reused while it has a member, so these can only be its children.
+    if not psutil.pid_exists(leader.pid):
+        kill_all(p for p in psutil.process_iter() if _group_of(p) == leader.pid)
+
+
+def _group_of(process: psutil.Process) -> int | None:
+    try:
+        return os.getpgid(process.pid)
+    except OSError:
+        return None
+
+
+def kill_all(processes: Iterable[psutil.Process]) -> None:
+    """Kill and wait. psutil checks each start time, so a reused id is never signalled."""
+    doomed = list(processes)
+    for process in doomed:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    wait_for_exit(doomed, 10)
+
+
+def wait_for_exit(processes: Sequence[psutil.Process], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while any(map(is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(_POLL_SECONDS)
+
+
+def is_alive(process: psutil.Process) -> bool:
+    """Unlike `is_running`, count as dead an orphan that a container's init never reaps."""
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False

@@ -1,0 +1,52 @@
+"""Trustwalk's own processes as children of `up`: the same commands that production runs."""
+
+import http.client
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import closing
+
+from trustwalk.cli._stack.child import Child, spawn
+from trustwalk.cli._stack.ports import LOOPBACK
+from trustwalk.errors import UnavailableError
+
+# -P: a folder called `trustwalk` or `redis` in the working directory must not be imported.
+TRUSTWALK = (sys.executable, "-P", "-m", "trustwalk.cli")
+
+
+class Service(Child):
+    """One of `trustwalk worker`, `beat` and `api`. It logs to the terminal of `up`."""
+
+    def __init__(self, role: str, environment: Mapping[str, str], *options: str) -> None:
+        self.name = role
+        self._command = [*TRUSTWALK, role, *options]
+        self._environment = environment
+
+    def _launch(self) -> subprocess.Popen[bytes]:
+        return spawn(self._command, env=self._environment)
+
+
+class Api(Service):
+    def __init__(self, environment: Mapping[str, str], port: int) -> None:
+        super().__init__("api", environment, "--host", LOOPBACK, "--port", str(port))
+        self._port = port
+
+    def is_ready(self) -> bool:
+        try:
+            check_api(self._port)
+        except UnavailableError:
+            return False
+        return True
+
+
+def check_api(port: int) -> None:
+    """Raise `UnavailableError` unless the API on this host says that it is ready."""
+    # http.client, unlike httpx and urllib, ignores the proxy variables.
+    with closing(http.client.HTTPConnection(LOOPBACK, port, timeout=5)) as connection:
+        try:
+            connection.request("GET", "/readyz")
+            status = connection.getresponse().status
+        except (OSError, http.client.HTTPException) as error:
+            raise UnavailableError(f"no API answers on port {port}: {error}") from None
+    if status != http.HTTPStatus.OK:
+        raise UnavailableError(f"the API on port {port} is not ready: /readyz answers {status}")

@@ -1,0 +1,133 @@
+"""`trustwalk up`: the whole service in the foreground."""
+
+import errno
+import logging
+import os
+import shlex
+import signal
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from trustwalk.cli._settings import given_variables
+from trustwalk.cli._stack.child import Child, run
+from trustwalk.cli._stack.discovery import DATA_DIR_VARIABLE, announced
+from trustwalk.cli._stack.folder import DataFolder
+from trustwalk.cli._stack.orphans import end_orphans
+from trustwalk.cli._stack.ports import LOOPBACK, check_port, free_port
+from trustwalk.cli._stack.postgres import embedded_postgres
+from trustwalk.cli._stack.private_files import lasting_secret
+from trustwalk.cli._stack.services import TRUSTWALK, Api, Service
+from trustwalk.cli._stack.supervisor import Supervisor
+from trustwalk.cli._stack.valkey import Valkey
+from trustwalk.errors import ConflictError
+from trustwalk.models.logs import configure_logging
+from trustwalk.models.settings import load_settings
+
+_log = logging.getLogger("trustwalk.up")
+
+_TICK_SECONDS = 0.1
+_DEFAULTS = {"TRUSTWALK_LOG_FORMAT": "text"}
+
+
+class _StopRequest:
+    """Turns the first Ctrl-C, SIGTERM or SIGHUP into a KeyboardInterrupt.
+
+    Later ones do nothing, so they cannot cut the clean-up short.
+    """
+
+    def __init__(self) -> None:
+        self.made = False
+        signal.signal(signal.SIGINT, self._receive)
+        signal.signal(signal.SIGTERM, self._receive)
+        if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
+            signal.signal(signal.SIGHUP, self._receive)
+
+    def _receive(self, *_: object) -> None:
+        if not self.made:
+            self.made = True
+            raise KeyboardInterrupt
+
+
+def run_stack(path: Path, port: int) -> None:
+    """Run until asked to stop. However this returns, every child has ended."""
+    stop = _StopRequest()
+    with suppress(KeyboardInterrupt), ExitStack() as cleanup:
+        supervisor = _start(DataFolder(path), port, cleanup)
+        cleanup.callback(_log.info, "stopping")
+        # The flag, because Python drops an exception that is raised inside a finaliser.
+        while not stop.made:
+            supervisor.tend(time.monotonic())
+            time.sleep(_TICK_SECONDS)
+
+
+def _start(folder: DataFolder, port: int, cleanup: ExitStack) -> Supervisor:
+    for name, value in _DEFAULTS.items():
+        os.environ[name] = os.environ.get(name) or value
+    configure_logging(load_settings())
+
+    cleanup.enter_context(folder.claim())
+    children_file = folder.path / "children.json"
+    end_orphans(children_file)
+    port = _choose_port(port)
+    folder.env_file.unlink(missing_ok=True)
+    findable = cleanup.enter_context(announced(folder))
+    _log.info("starting on %s", folder.path)
+
+    variables = given_variables() | {"TRUSTWALK_URL": f"http://{LOOPBACK}:{port}"}
+    servers = _supply_the_rest(variables, folder, cleanup)
+    environment = {**os.environ, **variables}
+
+    supervisor = Supervisor(children_file)
+    cleanup.callback(supervisor.stop)
+    supervisor.start(*servers)
+    run("migrate the database", [*TRUSTWALK, "migrate"], env=environment)
+    # Before the API starts, so that whoever sees it ready can already read the key.
+    folder.write_environment(variables)
+    supervisor.start(
+        Service("worker", environment), Service("beat", environment), Api(environment, port)
+    )
+    _greet(folder, variables["TRUSTWALK_URL"], findable)
+    return supervisor
+
+
+def _choose_port(port: int) -> int:
+    if port == 0:
+        return free_port()
+    try:
+        check_port(port)
+    except OSError as error:
+        cause = "is already in use" if error.errno == errno.EADDRINUSE else "may not be used"
+        raise ConflictError(f"port {port} {cause}: choose another with --port") from None
+    return port
+
+
+def _supply_the_rest(
+    variables: dict[str, str], folder: DataFolder, cleanup: ExitStack
+) -> list[Child]:
+    """Fill in the variables that were not given, and return the servers that this takes."""
+    servers: list[Child] = []
+    if "TRUSTWALK_DATABASE_URL" not in variables:
+        postgres = cleanup.enter_context(embedded_postgres(folder.path / "postgres"))
+        variables["TRUSTWALK_DATABASE_URL"] = postgres.url
+        servers.append(postgres)
+    if "TRUSTWALK_BROKER_URL" not in variables:
+        valkey = Valkey(folder.path / "valkey")
+        variables["TRUSTWALK_BROKER_URL"] = valkey.url
+        servers.append(valkey)
+    if "TRUSTWALK_ADMIN_KEY" not in variables:
+        variables["TRUSTWALK_ADMIN_KEY"] = lasting_secret(folder.path / "admin-key")
+    return servers
+
+
+def _greet(folder: DataFolder, url: str, findable: bool) -> None:
+    lines = [
+        "",
+        "Trustwalk is ready. Press Ctrl-C to stop it.",
+        f"  Dashboard  {url}/",
+        f"  Admin key  grep ADMIN_KEY {shlex.quote(str(folder.env_file))}",
+    ]
+    if not findable:
+        setting = f"{DATA_DIR_VARIABLE}={shlex.quote(str(folder.path))}"
+        lines.append(f"  Your home folder is read-only, so other commands need {setting}")
+    print(*lines, "", sep="\n", flush=True)

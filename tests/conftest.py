@@ -1,0 +1,35 @@
+"""Fixtures for the whole suite, and its isolation from the developer's own Trustwalk."""
+
+import os
+import tempfile
+
+import pytest
+
+from tests.support.servers import running_postgres, running_valkey
+
+
+def pytest_configure(config):
+    """Hide the user's settings and any running `up`, before a test module is even imported."""
+    patch = pytest.MonkeyPatch()
+    config.add_cleanup(patch.undo)
+    for name in list(os.environ):
+        if name.startswith("TRUSTWALK_") and name != "TRUSTWALK_TEST_DATA":
+            patch.delenv(name)
+    home = tempfile.TemporaryDirectory(prefix="trustwalk-test-")
+    config.add_cleanup(home.cleanup)
+    patch.setenv("XDG_DATA_HOME", os.path.join(home.name, "data"))
+    patch.setenv("XDG_STATE_HOME", os.path.join(home.name, "state"))
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server. A test that stops or kills it must start it again."""
+    with running_postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def valkey():
+    """A Valkey server. A test that stops or kills it must start it again."""
+    with running_valkey() as server:
+        yield server

@@ -1,0 +1,16 @@
+"""The measures of Boley, Buendia and Golnari, on a dense chain and on a sparse trust graph."""
+
+from trustwalk._markov.blocks import betweenness, betweenness_seconds
+from trustwalk._markov.chain import MarkovChain
+from trustwalk._markov.factors import Factors, centralities, factor_pseudoinverse
+from trustwalk._markov.trust_chain import TrustChain
+
+__all__ = [
+    "Factors",
+    "MarkovChain",
+    "TrustChain",
+    "betweenness",
+    "betweenness_seconds",
+    "centralities",
+    "factor_pseudoinverse",
+]

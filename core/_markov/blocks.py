@@ -1,0 +1,138 @@
+"""Random walk betweenness of a trust graph, from blocks of rows and columns of N.
+
+With Z as in ``factors``, write the share of a pair of agents as
+
+    share(j, k) = (Z_kk − Z_kj) / C(j, k),    C(j, k) = Z_jj + Z_kk − Z_jk − Z_kj.
+
+Then betweenness(j) = Σ_k≠j [m·share(j, k) − 1], and share(j, k) + share(k, j) = 1.
+
+Were Z diagonal, the shares would need no solve at all. So start from those, and let each entry
+Z_jk correct its own pair: the entries below the diagonal first, then those above it, which must
+allow for their mirror image Z_kj. An agent who trusts nobody then needs no row, and an agent on no
+cycle needs no column, since one of Z_jk and Z_kj is always 0.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from trustwalk._arrays import Floats, Indices
+from trustwalk._compiled import kernel
+from trustwalk._markov.factors import Factors
+from trustwalk.errors import InvalidInputError
+
+VisitSolver = Callable[[Indices], Floats]
+
+_BLOCK = 16
+_BLOCKS_PER_TASK = 16
+_SECONDS_PER_PAIR = 4e-9
+
+
+def betweenness(
+    factors: Factors,
+    visits_from: VisitSolver,
+    visits_to: VisitSolver,
+    progress: Callable[[float], None] | None = None,
+    *,
+    threads: int | None = None,
+) -> Floats:
+    """Return every agent's betweenness, holding two blocks of 16·n numbers for each thread.
+
+    ``visits_from`` and ``visits_to`` give rows and columns of N, and are called from several
+    threads. ``progress`` is told the fraction done, in the calling thread, and may raise to cancel.
+    The result does not depend on the number of threads.
+    """
+    if factors.diagonal is None:
+        raise InvalidInputError("betweenness needs the exact diagonal of the fundamental matrix")
+    n = len(factors.diagonal)
+    m = n + 1
+    weights = 1 / factors.stationary[:n]
+    z_diagonal = factors.diagonal * weights
+
+    def correct(agents: Indices, on_cycles: bool) -> Floats:
+        changes = np.zeros(n)
+        for start in range(0, len(agents), _BLOCK):
+            block = agents[start : start + _BLOCK]
+            rows = visits_from(block)
+            columns = visits_to(block) if on_cycles else np.zeros(rows.shape)
+            _correct_shares(block, rows, columns, weights, z_diagonal, changes)
+        return changes
+
+    shares = _diagonal_shares(z_diagonal)
+    tasks = _tasks(factors, factors.diagonal)
+    pool = ThreadPoolExecutor(threads or os.cpu_count())
+    try:
+        for done, changes in enumerate(pool.map(lambda task: correct(*task), tasks), start=1):
+            shares += changes
+            if progress:
+                progress(done / len(tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    # With the evaporation node as the target, the share is c_j / Z_jj.
+    return m * (shares + factors.column_means[:n] / z_diagonal) - n
+
+
+def betweenness_seconds(agents: int, ranking_seconds: float = 0.0) -> float:
+    """Estimate the single-thread seconds of ``betweenness``.
+
+    ``ranking_seconds`` is the plan's estimate for ranking every source in one variant, which
+    solves for the same rows; the columns cost as much again at most.
+    """
+    return 2 * ranking_seconds + _SECONDS_PER_PAIR * agents**2
+
+
+def _tasks(factors: Factors, diagonal: Floats) -> list[tuple[Indices, bool]]:
+    """Group the agents whose rows are needed, by whether their columns are needed too."""
+    n = len(diagonal)
+    # Both tests can miss only entries that vanish beside Z_jj, and so beside the shares.
+    on_cycles = diagonal > 1
+    trusting = factors.row_means[:n] > 1 / factors.stationary[:n] / (n + 1)
+    groups = (np.flatnonzero(on_cycles), True), (np.flatnonzero(trusting & ~on_cycles), False)
+    size = _BLOCK * _BLOCKS_PER_TASK
+    return [
+        (agents[start : start + size], needs_columns)
+        for agents, needs_columns in groups
+        for start in range(0, len(agents), size)
+    ]
+
+
+def _diagonal_shares(z_diagonal: Floats) -> Floats:
+    """Return Σ_k≠j Z_kk / (Z_jj + Z_kk). Many agents share a value, which is summed once."""
+    values, positions, counts = np.unique(z_diagonal, return_inverse=True, return_counts=True)
+    return _sum_ratios(values, values * counts)[positions] - 0.5
+
+
+@kernel
+def _sum_ratios(values: Floats, numerators: Floats) -> Floats:
+    sums = np.zeros(len(values))
+    for k in range(len(values)):
+        value, numerator = values[k], numerators[k]
+        for j in range(len(values)):
+            sums[j] += numerator / (values[j] + value)
+    return sums
+
+
+@kernel
+def _correct_shares(
+    agents: Indices,
+    rows: Floats,
+    columns: Floats,
+    weights: Floats,
+    z_diagonal: Floats,
+    changes: Floats,
+) -> None:
+    n = len(weights)
+    gains = np.zeros(n + -n % 8)
+    for row, j in enumerate(agents):
+        forth, back, weight, z_jj = rows[row], columns[row], weights[j], z_diagonal[j]
+        for k in range(n):
+            z_jk = forth[k] * weights[k] if k != j else 0.0
+            ahead = z_diagonal[k] - (back[k] * weight if k > j else 0.0)
+            # ahead / (C before − Z_jk) − ahead / (C before), over one denominator.
+            commute = ahead + z_jj
+            gains[k] = ahead * z_jk / (commute * (commute - z_jk))
+        for k in range(n):
+            changes[k] -= gains[k]
+        changes[j] += gains.sum()

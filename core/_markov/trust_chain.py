@@ -1,0 +1,220 @@
+"""The paper's measures on a trust graph, each from a few sparse solves."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trustwalk._arrays import Floats
+from trustwalk._iteration import Walk
+from trustwalk._limits import MAX_AVOIDED, quoted
+from trustwalk._markov.blocks import betweenness
+from trustwalk._markov.factors import Factors, centralities, factor_pseudoinverse
+from trustwalk.errors import InvalidInputError, LimitError, UnknownAgentError
+
+if TYPE_CHECKING:
+    from trustwalk._solver import Scorer
+
+
+class TrustChain:
+    """A trust graph as a Markov chain: its agents, and one evaporation node.
+
+    A walk that evaporates, or stands at an agent who trusts nobody, moves to the evaporation node
+    and from there to a uniformly chosen agent. ``None`` names that node wherever an agent is
+    expected. Flags are ignored; ``avoid`` conditions on the walk never meeting the agents named.
+
+    The measures are those of :class:`MarkovChain`, but nothing of size n² is stored.
+    Get one from :meth:`TrustGraph.chain`.
+
+    Examples
+    --------
+    >>> from trustwalk import TrustGraph
+    >>> chain = TrustGraph.from_edges([("a", "b", 1.0)], evaporation=0.5).chain()
+    >>> round(chain.hitting_time("a"), 6), round(chain.hitting_time("a", "b"), 6)
+    (1.5, 2.0)
+    """
+
+    def __init__(
+        self,
+        agents: Sequence[str],
+        walk: Walk,
+        factors: Factors | None = None,
+        scorer: Callable[[], "Scorer"] | None = None,
+    ) -> None:
+        self._agents = agents
+        self._walk = walk
+        self._known_factors = factors
+        self._make_scorer = scorer
+
+    def pseudoinverse_entry(self, row: str | None, column: str | None) -> float:
+        """Return one entry of M, the pseudoinverse of the random walk Laplacian Π(I − P)."""
+        i, j = self._state(row), self._state(column)
+        factors = self._factors
+        z = 0.0
+        if row is not None and column is not None:
+            z = self._walk.columns(np.array([j]))[0, i] / factors.stationary[j]
+        return float(z - factors.row_means[i] - factors.column_means[j] + factors.row_means.mean())
+
+    def visits(
+        self,
+        source: str | None,
+        via: str | None,
+        target: str | None = None,
+        avoid: Iterable[str] = (),
+    ) -> float:
+        """Return the expected number of departures from ``via`` before the walk reaches ``target``.
+
+        The start counts, so this is at least 1 when ``via`` is ``source``. It is 0 when
+        ``source`` or ``via`` is the target, and when ``via`` is avoided.
+        """
+        return self._visits_and_returns(source, via, target, avoid)[0]
+
+    def passage_probability(
+        self,
+        source: str | None,
+        via: str | None,
+        target: str | None = None,
+        avoid: Iterable[str] = (),
+    ) -> float:
+        """Return the chance that a walk from ``source`` passes ``via`` before ``target``.
+
+        With the evaporation node as the target this is the trust score: ``base``, or
+        ``conditioned`` when agents are avoided.
+        """
+        visits, returns = self._visits_and_returns(source, via, target, avoid)
+        return min(visits / returns, 1.0) if visits else 0.0
+
+    def hitting_time(
+        self, source: str | None, target: str | None = None, avoid: Iterable[str] = ()
+    ) -> float:
+        """Return the expected number of steps from ``source`` to ``target``; 0 if they are one."""
+        i, journey = self._state(source), self._journey(source, target, avoid)
+        return float(journey.total(journey.arrival)[i] / journey.arrival[i])
+
+    def commute_time(
+        self, source: str | None, target: str | None, avoid: Iterable[str] = ()
+    ) -> float:
+        """Return the expected number of steps from ``source`` to ``target`` and back."""
+        avoid = _names(avoid)
+        return self.hitting_time(source, target, avoid) + self.hitting_time(target, source, avoid)
+
+    def centralities(self) -> dict[str, dict[str, float]]:
+        """Return ``{measure: {agent: value}}`` for the measures that take a few solves.
+
+        They are ``stationary``, ``closeness`` and ``mean_commute_time``. Sums and means run over
+        the agents and the evaporation node. For the last two, lower is more central; they are
+        left out for a graph that is too large for the exact method.
+        """
+        measures = centralities(self._walk, self._factors_with_diagonal)
+        return {name: self._by_agent(values) for name, values in measures.items()}
+
+    def betweenness(self) -> dict[str, float]:
+        """Return each agent's random walk betweenness. It visits every pair: O(n²) time."""
+        factors = self._factors_with_diagonal
+        if factors.diagonal is None:
+            raise LimitError("betweenness needs the exact method, which this graph does not use")
+        if scorer := self._scorer:
+            return self._by_agent(betweenness(factors, scorer.visits_from, scorer.visits_to))
+        return self._by_agent(betweenness(factors, self._walk.rows, self._walk.columns))
+
+    def _visits_and_returns(
+        self, source: str | None, via: str | None, target: str | None, avoid: Iterable[str]
+    ) -> tuple[float, float]:
+        i, j = self._state(source), self._state(via)
+        journey = self._journey(source, target, avoid)
+        reward = np.zeros(len(self._agents) + 1)
+        reward[j] = 1.0
+        column = journey.total(reward)
+        return float(column[i] * journey.arrival[j] / journey.arrival[i]), float(column[j])
+
+    def _journey(self, source: str | None, target: str | None, avoid: Iterable[str]) -> "_Journey":
+        names = _names(avoid)
+        for role, agent in (("source", source), ("target", target)):
+            if agent in names:
+                raise InvalidInputError(
+                    f"impossible condition: the {role} {quoted(agent)} is itself avoided"
+                )
+        return _Journey(self._walk, self._state(target), sorted(map(self._state, names)))
+
+    def _state(self, agent: str | None) -> int:
+        if agent is None:
+            return len(self._agents)
+        if agent not in self._indices:
+            raise UnknownAgentError(agent)
+        return self._indices[agent]
+
+    def _by_agent(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._agents, values.tolist(), strict=True))
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {agent: index for index, agent in enumerate(self._agents)}
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return self._known_factors or factor_pseudoinverse(self._walk, None)
+
+    @cached_property
+    def _factors_with_diagonal(self) -> Factors:
+        if self._factors.diagonal is None and self._scorer:
+            return replace(self._factors, diagonal=self._scorer.diagonal("base"))
+        return self._factors
+
+    @cached_property
+    def _scorer(self) -> "Scorer | None":
+        return self._make_scorer() if self._make_scorer else None
+
+
+class _Journey:
+    """Walks on the n + 1 states that end at the target or at an avoided agent.
+
+    Everything here adds non-negative terms, so a state that cannot be reached gets exactly 0.
+    ``arrival`` is each state's chance of ending at the target. It is positive wherever the walk
+    may start, because every agent can evaporate and a restart can land on the target.
+    """
+
+    def __init__(self, walk: Walk, target: int, avoided: list[int]) -> None:
+        n = walk.size
+        self._restarts = target != n
+        self._ends = np.array([*avoided, target] if self._restarts else avoided, dtype=np.intp)
+        self._walk = walk.without(self._ends) if len(self._ends) else walk
+        self.arrival = np.ones(n + 1)
+        if not len(self._ends):
+            return
+
+        # Where a walk that does not restart ends: evaporated, at the target, at an avoided agent.
+        outcomes = np.zeros((n, 3))
+        outcomes[avoided, 2] = 1.0
+        outcomes[target : target + 1, 1] = 1.0
+        steps = walk.transitions @ outcomes
+        steps[:, 0] = 1 - walk.transitions.sum(axis=1)
+        steps[self._ends] = outcomes[self._ends]
+        self._evaporates, arrives, fails = self._walk.solve_right(steps).T
+        if not self._restarts:
+            self.arrival[:n] = self._evaporates
+            return
+        self._escape = (arrives + fails).mean()
+        self.arrival[n] = arrives.mean() / self._escape
+        self.arrival[:n] = arrives + self._evaporates * self.arrival[n]
+
+    def total(self, reward: Floats) -> Floats:
+        """Return, for each start, the expected sum of ``reward`` over the walk's departures."""
+        reward = reward.copy()
+        reward[self._ends] = 0.0
+        totals = self._walk.solve_right(reward[:-1])
+        if not self._restarts:
+            return np.append(totals, 0.0)
+        # A restart ends the journey with chance `escape`, or else leads to another restart.
+        after_restart = (reward[-1] + totals.mean()) / self._escape
+        return np.append(totals + self._evaporates * after_restart, after_restart)
+
+
+def _names(avoid: Iterable[str]) -> set[str]:
+    names = {avoid} if isinstance(avoid, str) else set(avoid)
+    if not all(isinstance(name, str) for name in names):
+        raise InvalidInputError("only agents can be avoided, and their ids are text")
+    if len(names) > MAX_AVOIDED:
+        raise LimitError(f"{len(names):,} agents are avoided; the limit is {MAX_AVOIDED:,}")
+    return names

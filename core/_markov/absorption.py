@@ -7,9 +7,14 @@ import scipy.sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from trustwalk._arrays import Floats, Mask
+from trustwalk._limits import quoted
 from trustwalk._markov.elimination import absorbing_visits
 from trustwalk._markov.inverse import MAX_CANCELLATION, ROUNDING, Inverse
+from trustwalk._markov.states import States
 from trustwalk._markov.transitions import edges_of
+from trustwalk.errors import InvalidInputError, LimitError
+
+_SMALLEST_CONDITION = 1e-290
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,22 @@ def absorb(inverse: Inverse, transitions: Floats, ends: list[int]) -> Absorption
     exits[ends] = np.eye(len(ends))
     possible[ends[0]] = True
     return Absorption(visits, exits, possible)
+
+
+def require_possible(
+    absorption: Absorption, ends: list[int], sources: list[int], states: States
+) -> None:
+    """Raise unless walks from every source can be conditioned on ending at ``ends[0]``."""
+    if stranded := [i for i in sources if not absorption.possible[i]]:
+        raise InvalidInputError(
+            f"impossible condition: no walk from {states.show(stranded)} reaches "
+            f"{quoted(states.labels[ends[0]])} while avoiding {states.show(ends[1:])}"
+        )
+    if unlikely := [i for i in sources if absorption.exits[i, 0] < _SMALLEST_CONDITION]:
+        raise LimitError(
+            f"the condition is too unlikely for floating point: from {states.show(unlikely)} "
+            f"its chance is below {_SMALLEST_CONDITION}"
+        )
 
 
 def _schur_complement(inverse: Inverse, ends: list[int], reachable: Mask) -> Floats | None:

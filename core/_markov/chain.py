@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from trustwalk._arrays import Floats
 from trustwalk._limits import quoted
 from trustwalk._markov import inverse
-from trustwalk._markov.absorption import Absorption, absorb
-from trustwalk._markov.checks import listed
+from trustwalk._markov.absorption import Absorption, absorb, require_possible
 from trustwalk._markov.elimination import absorbing_visits
 from trustwalk._markov.inverse import MAX_CANCELLATION, ROUNDING, Inverse
 from trustwalk._markov.memory import require_memory
 from trustwalk._markov.projection import project
+from trustwalk._markov.states import States
 from trustwalk._markov.transitions import (
     graph_weights,
     normalise_rows,
@@ -23,11 +23,9 @@ from trustwalk._markov.transitions import (
     stochastic_matrix,
     weight_matrix,
 )
-from trustwalk.errors import InvalidInputError, LimitError
+from trustwalk.errors import InvalidInputError
 
 Laplacian = Literal["random_walk", "normalized", "combinatorial"]
-
-_SMALLEST_CONDITION = 1e-290
 
 
 class MarkovChain:
@@ -105,14 +103,14 @@ class MarkovChain:
         return chain
 
     def _adopt(self, weights: Floats, labels: Sequence[Hashable] = ()) -> None:
-        self._labels = tuple(labels or range(len(weights)))
+        self._states = States(labels or range(len(weights)))
         self._degrees = normalise_rows(weights)
-        require_strongly_connected(weights, self._labels)
+        require_strongly_connected(weights, self._states)
         self._transitions = weights
         self._last_absorption: tuple[list[int], Absorption] | None = None
 
     def __len__(self) -> int:
-        return len(self._labels)
+        return len(self._transitions)
 
     def __repr__(self) -> str:
         return f"<MarkovChain of {len(self):,} state{'s' * (len(self) != 1)}>"
@@ -120,13 +118,11 @@ class MarkovChain:
     @property
     def labels(self) -> tuple[Hashable, ...]:
         """Each state's node in the NetworkX graph; for a matrix, the states themselves."""
-        return self._labels
+        return self._states.labels
 
     def state(self, label: Hashable) -> int:
         """Return the state that has this label."""
-        if label not in self._states:
-            raise InvalidInputError(f"no state has the label {quoted(label)}")
-        return self._states[label]
+        return self._states.find(label)
 
     def transition_matrix(self) -> Floats:
         """Return P."""
@@ -197,10 +193,11 @@ class MarkovChain:
         That is the expected number of visits to ``via`` on the way from ``source`` to ``target``.
         With ``avoid``, the first call for a target and a set takes O(n²) for each avoided state.
         """
-        i, j, ends = self._index(source), self._index(via), self._ends(target, avoid)
-        k, z, diagonal = ends[0], self._inverse.z, self._inverse.diagonal
+        i, j = self._states.many([source, via])
+        ends = self._states.ends(target, avoid)
+        k, z = ends[0], self._inverse.z
         weight = self._inverse.stationary[j]
-        magnitude = (diagonal[j] + diagonal[k]) * weight
+        magnitude = z[k, k] * weight
         if len(ends) == 1 and magnitude <= MAX_CANCELLATION:
             visits = ((z[i, j] - z[k, j]) + (z[k, k] - z[i, k])) * weight
             return float(visits) if visits > ROUNDING * magnitude else 0.0
@@ -215,7 +212,7 @@ class MarkovChain:
         This is N(i, j, k) / N(j, j, k). It is 0 when ``source`` or ``via`` is the target, and
         otherwise 1 when they are the same state.
         """
-        avoided = self._ends(target, avoid)[1:]
+        avoided = self._states.ends(target, avoid)[1:]
         visits = self.visits(source, via, target, avoided)
         return min(visits / self.visits(via, via, target, avoided), 1.0) if visits else 0.0
 
@@ -247,7 +244,7 @@ class MarkovChain:
 
     def hitting_time(self, source: int, target: int, avoid: Iterable[int] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target``."""
-        i, ends = self._index(source), self._ends(target, avoid)
+        i, ends = self._states.one(source), self._states.ends(target, avoid)
         k, z, to_ground = ends[0], self._inverse.z, self._inverse.to_ground
         time = (z[k, k] - z[i, k]) + (to_ground[i] - to_ground[k])
         if len(ends) == 1 and (i == k or time * MAX_CANCELLATION >= z[k, k]):
@@ -262,7 +259,7 @@ class MarkovChain:
 
     def commute_time(self, source: int, target: int, avoid: Iterable[int] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target`` and back."""
-        avoid = self._ends(target, avoid)[1:]
+        avoid = self._states.ends(target, avoid)[1:]
         return self.hitting_time(source, target, avoid) + self.hitting_time(target, source, avoid)
 
     def mean_commute_times(self) -> Floats:
@@ -285,23 +282,19 @@ class MarkovChain:
 
         This is (I − P_ββ)⁻¹ for the other states β, padded with zeros to n×n.
         """
-        return self._absorb(self._absorbing(absorbing)).visits.copy()
+        return self._absorb(self._states.absorbing(absorbing)).visits.copy()
 
     def first_exit_probabilities(self, absorbing: Iterable[int]) -> Floats:
         """Return ``[i, l]``: the chance that ``absorbing[l]`` is the first of them met from i.
 
         Rows sum to 1. A walk that starts at an absorbing state ends there.
         """
-        return self._absorb(self._absorbing(absorbing)).exits.copy()
+        return self._absorb(self._states.absorbing(absorbing)).exits.copy()
 
     @cached_property
     def _inverse(self) -> Inverse:
         self._reserve(2, "the inverse")
         return inverse.invert(self._transitions)
-
-    @cached_property
-    def _states(self) -> dict[Hashable, int]:
-        return {label: state for state, label in enumerate(self._labels)}
 
     def _slice(self, k: int) -> Floats:
         magnitudes = self._inverse.magnitudes([k])
@@ -315,8 +308,8 @@ class MarkovChain:
         self, target: int, avoid: Iterable[int], sources: Iterable[int] | None
     ) -> tuple[Floats, Floats]:
         """Return the sources' rows of conditioned visits, and each state's visits to itself."""
-        ends = self._ends(target, avoid)
-        rows = list(range(len(self))) if sources is None else self._indices(sources)
+        ends = self._states.ends(target, avoid)
+        rows = list(range(len(self))) if sources is None else self._states.many(sources)
         require_memory(len(self) * (2 * len(self) + len(rows)), "a slice of the tensor")
         if len(ends) == 1:
             visits = self._slice(ends[0])
@@ -331,18 +324,8 @@ class MarkovChain:
     def _condition(self, ends: list[int], sources: list[int]) -> tuple[Floats, Floats]:
         """Return the visits before ``ends``, and the chances h of ending at the first of them."""
         absorption = self._absorb(ends)
-        arrival = absorption.exits[:, 0]
-        if stranded := [i for i in sources if not absorption.possible[i]]:
-            raise InvalidInputError(
-                f"impossible condition: no walk from {self._named(stranded)} reaches "
-                f"{quoted(self._labels[ends[0]])} while avoiding {self._named(ends[1:])}"
-            )
-        if unlikely := [i for i in sources if arrival[i] < _SMALLEST_CONDITION]:
-            raise LimitError(
-                f"the condition is too unlikely for floating point: from {self._named(unlikely)} "
-                f"its chance is below {_SMALLEST_CONDITION}"
-            )
-        return absorption.visits, arrival
+        require_possible(absorption, ends, sources, self._states)
+        return absorption.visits, absorption.exits[:, 0]
 
     def _absorb(self, ends: list[int]) -> Absorption:
         """Keep the latest result, so that asking for its entries one by one stays cheap."""
@@ -351,41 +334,6 @@ class MarkovChain:
             self._reserve(5, "avoiding states")
             last = self._last_absorption = ends, absorb(self._inverse, self._transitions, ends)
         return last[1]
-
-    def _ends(self, target: int, avoid: Iterable[int]) -> list[int]:
-        """Return the target, then the distinct avoided states."""
-        k, avoided = self._index(target), sorted(set(self._indices(avoid)))
-        if k in avoided:
-            raise InvalidInputError(
-                f"impossible condition: the target {quoted(self._labels[k])} is itself avoided"
-            )
-        return [k, *avoided]
-
-    def _absorbing(self, absorbing: Iterable[int]) -> list[int]:
-        states = self._indices(absorbing)
-        if not states:
-            raise InvalidInputError("no state is absorbing, so the walk would never end")
-        if len(set(states)) < len(states):
-            raise InvalidInputError(f"an absorbing state is repeated in {listed(states)}")
-        return states
-
-    def _indices(self, states: Iterable[int]) -> list[int]:
-        if not isinstance(states, Iterable):
-            raise InvalidInputError(f"expected a collection of states, not {quoted(states)}")
-        return [self._index(state) for state in states]
-
-    def _index(self, state: int) -> int:
-        # A mask passed for a list of states would otherwise read as the states 0 and 1.
-        if isinstance(state, bool) or not isinstance(state, int | np.integer):
-            raise InvalidInputError(
-                f"a state is an integer, not {quoted(state)}; chain.state(label) looks one up"
-            )
-        if not 0 <= state < len(self):
-            raise InvalidInputError(f"state {state} is out of range 0..{len(self) - 1}")
-        return int(state)
-
-    def _named(self, states: list[int]) -> str:
-        return listed(self._labels[state] for state in states)
 
     def _reserve(self, matrices: int, what: str) -> None:
         require_memory(matrices * len(self) ** 2, f"{what} for {len(self):,} states")

@@ -1,14 +1,10 @@
-"""What the chain's modules ask of their inputs and of the machine."""
-
-from collections.abc import Iterable
-from itertools import islice
+"""Turning a caller's matrices and vectors into checked arrays of our own."""
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from trustwalk._arrays import Floats
-from trustwalk._limits import quoted
 from trustwalk._markov.memory import require_memory
 from trustwalk.errors import InvalidInputError
 
@@ -40,9 +36,3 @@ def square_matrix(values: ArrayLike, what: str, copies: int) -> Floats:
     if scipy.sparse.issparse(values):
         values = scipy.sparse.csr_array(values).toarray()
     return real_array(values, what)
-
-
-def listed(names: Iterable[object], most: int = 6) -> str:
-    """Show the first few names as a set."""
-    shown = [quoted(name) for name in islice(names, most + 1)]
-    return "{" + ", ".join(shown[:most] + ["..."] * (len(shown) > most)) + "}"

@@ -40,8 +40,12 @@ class Inverse:
     to_ground: Floats
 
     def magnitudes(self, ends: list[int]) -> Floats:
-        """Bound, for each j, the terms that make up visits to j before the walk meets ``ends``."""
-        return (self.diagonal + self.diagonal[ends].max()) * self.stationary
+        """Bound, for each j, what is subtracted to get visits to j before the walk meets ``ends``.
+
+        No entry in row or column k of Z exceeds Z_kk.
+        """
+        bounds: Floats = self.diagonal[ends].max() * self.stationary
+        return bounds
 
     def visits_before(self, k: int) -> Floats:
         """Return the tensor's slice (Z_ij − Z_kj − Z_ik + Z_kk)·π_j, rounding errors and all."""

@@ -1,7 +1,7 @@
 """From what a user holds to a checked, dense transition matrix."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 
 from trustwalk._arrays import Floats
 from trustwalk._limits import quoted
-from trustwalk._markov.checks import listed, square_matrix
+from trustwalk._markov.checks import square_matrix
+from trustwalk._markov.states import States
 from trustwalk.errors import InvalidInputError
 
 # P, its inverse, and the work space of the inversion.
@@ -89,14 +90,14 @@ def edges_of(matrix: Floats) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array((np.ones(len(targets)), targets, offsets), shape=(n, n))
 
 
-def require_strongly_connected(transitions: Floats, labels: Sequence[Hashable]) -> None:
+def require_strongly_connected(transitions: Floats, states: States) -> None:
     """Raise an error that lists the components, largest first, if there are several."""
     count, component = connected_components(edges_of(transitions), connection="strong")
     if count == 1:
         return
     _, firsts, sizes = np.unique(component, return_index=True, return_counts=True)
     shown = [
-        listed(labels[state] for state in np.flatnonzero(component == which))
+        states.show(np.flatnonzero(component == which))
         for which in np.lexsort((firsts, -sizes))[:_COMPONENTS_SHOWN]
     ]
     more = f" and {count - len(shown):,} more" if count > len(shown) else ""

@@ -1,7 +1,7 @@
 """How to read a file of interactions, and the account of how one was read."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
@@ -9,10 +9,6 @@ from trustwalk.errors import InvalidInputError
 __all__ = ["FileCounts", "FileFormat", "FileLayout", "ReadOptions"]
 
 FileFormat = Literal["csv", "edgelist", "mtx", "json", "jsonl", "xlsx", "parquet"]
-
-
-def _option(description: str) -> Any:
-    return field(default=None, metadata={"help": description})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,22 +19,58 @@ class ReadOptions:
     has no weight, time or id column.
     """
 
-    file_format: FileFormat | None = _option("The file's format.")
-    encoding: str | None = _option("The text encoding, such as utf-8, cp1252 or shift_jis.")
-    delimiter: str | None = _option("The character between columns, or 'tab' or 'space'.")
-    header: bool | None = _option("Whether the table's first row names its columns.")
-    skip_rows: int | None = _option("How many lines stand above the table.")
-    comment: str | None = _option("The characters that start a comment line, or 'none'.")
-    sheet: str | None = _option("The workbook's sheet, by name or by position from 1.")
-    source_column: str | None = _option("The column of raters, by name or by position from 1.")
-    target_column: str | None = _option("The column of the rated, by name or by position from 1.")
-    weight_column: str | None = _option("The column of weights, by name or position, or 'none'.")
-    time_column: str | None = _option("The column of times, by name or position, or 'none'.")
-    id_column: str | None = _option("The column of unique row ids, by name or position, or 'none'.")
-    decimal: Literal["point", "comma"] | None = _option("The decimal mark of numbers.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = _option("The order in a date like 01/02/03.")
-    time_unit: Literal["s", "ms", "us", "ns"] | None = _option("The unit of epoch times.")
-    undirected: bool | None = _option("Whether each row stands for both directions.")
+    file_format: FileFormat | None = field(default=None, metadata={"help": "The file's format."})
+    encoding: str | None = field(
+        default=None, metadata={"help": "The text encoding, such as utf-8, cp1252 or shift_jis."}
+    )
+    delimiter: str | None = field(
+        default=None,
+        metadata={"help": "The character between columns, or 'tab', 'space' or 'none'."},
+    )
+    header: bool | None = field(
+        default=None, metadata={"help": "Whether the table's first row names its columns."}
+    )
+    skip_rows: int | None = field(
+        default=None, metadata={"help": "How many lines stand above the table."}
+    )
+    comment: str | None = field(
+        default=None, metadata={"help": "The characters that start a comment line, or 'none'."}
+    )
+    sheet: str | None = field(
+        default=None, metadata={"help": "The workbook's sheet, by name or by position from 1."}
+    )
+    source_column: str | None = field(
+        default=None, metadata={"help": "The column of raters, by name or by position from 1."}
+    )
+    target_column: str | None = field(
+        default=None, metadata={"help": "The column of the rated, by name or by position from 1."}
+    )
+    weight_column: str | None = field(
+        default=None, metadata={"help": "The column of weights, by name or position, or 'none'."}
+    )
+    time_column: str | None = field(
+        default=None, metadata={"help": "The column of times, by name or position, or 'none'."}
+    )
+    id_column: str | None = field(
+        default=None,
+        metadata={"help": "The column of unique row ids, by name or position, or 'none'."},
+    )
+    decimal: Literal["point", "comma"] | None = field(
+        default=None, metadata={"help": "The decimal mark of numbers."}
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = field(
+        default=None, metadata={"help": "The order in a date like 01/02/03."}
+    )
+    time_unit: Literal["s", "ms", "us", "ns", "excel"] | None = field(
+        default=None, metadata={"help": "The unit of numeric times."}
+    )
+    undirected: bool | None = field(
+        default=None, metadata={"help": "Whether each row stands for both directions."}
+    )
+    unescape: bool | None = field(
+        default=None,
+        metadata={"help": "Whether to drop the apostrophe that guards an id like '=1+1."},
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -1,0 +1,100 @@
+"""Decide what separates the columns of delimited text."""
+
+from trustwalk._limits import quoted
+from trustwalk._reading.lines import SPACE, WHOLE_LINE, split_line
+from trustwalk._reading.names import names_the_keys
+from trustwalk._reading.numbers import is_number
+from trustwalk._reading.reading import Reading, option
+from trustwalk._reading.times import is_written_date
+from trustwalk.errors import InvalidInputError
+
+# The rarer a character is inside ids and numbers, the earlier it stands.
+_CANDIDATES = ("\t", ";", ",", "|")
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "none": WHOLE_LINE}
+_HEADING_LINES = 30
+
+
+def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) -> str:
+    """The delimiter that was asked for, that the file declares, or that fits its first lines."""
+    asked = reading.options.delimiter
+    if asked is None and reading.options.file_format in ("edgelist", "mtx"):
+        asked = SPACE
+    if given := asked or declared:
+        delimiter = _NAMED.get(given.lower(), given)
+        if len(delimiter) != 1 or delimiter in '"\r\0' or not delimiter.isascii():
+            raise InvalidInputError(
+                f"delimiter must be one ASCII character other than a quote, or 'tab', 'space' or "
+                f"'none', not {quoted(given)}"
+            )
+    else:
+        delimiter = _by_heading(sample, reading) or _by_shape(sample, reading)
+    reading.found(delimiter=None if delimiter == WHOLE_LINE else delimiter)
+    return delimiter
+
+
+def _by_heading(sample: list[str], reading: Reading) -> str | None:
+    if reading.options.header is False:
+        return None
+    listing = reading.subject != "interactions"
+    if listing and names_the_keys([sample[0]], reading):
+        return WHOLE_LINE
+    # A title such as "Ratings from buyer to seller" must not make spaces the delimiter.
+    spaced = not any(delimiter in sample[-1] for delimiter in _CANDIDATES) and not listing
+    for line in sample[: 1 if listing else _HEADING_LINES]:
+        for delimiter in (*_CANDIDATES, SPACE) if spaced else _CANDIDATES:
+            cells = split_line(line, delimiter)
+            if len(cells) > 1 and names_the_keys(cells, reading):
+                return delimiter
+    return None
+
+
+def _by_shape(sample: list[str], reading: Reading) -> str:
+    tables = {mark: [split_line(line, mark) for line in sample] for mark in _CANDIDATES}
+    shares = {mark: _share([len(row) > 1 for row in rows]) for mark, rows in tables.items()}
+    words = [split_line(line, SPACE) for line in sample]
+    if reading.subject != "interactions":
+        if any(shares.values()):
+            return max(shares, key=shares.__getitem__)
+        weighted = all(len(row) == 2 for row in words) and all(
+            is_number(row[1]) for row in words[len(words) > 1 :]
+        )
+        return SPACE if weighted and reading.subject == "seeds" else WHOLE_LINE
+
+    fits = {mark: (share, _fit(tables[mark])) for mark, share in shares.items() if share >= 0.5}
+    if not fits:
+        if _share([len(row) > 1 for row in words]) >= 0.5:
+            return SPACE
+        return max(shares, key=shares.__getitem__)
+    best = max(fits, key=fits.__getitem__)
+    if _spaces_fit_better(best, tables[best], words):
+        return SPACE
+    if rivals := [mark for mark in fits if mark != best and fits[mark] == fits[best]]:
+        reading.note(
+            f"Columns were split at {best!r}, though every line also holds {rivals[0]!r}; "
+            f"{option('delimiter')} chooses."
+        )
+    return best
+
+
+def _fit(rows: list[list[str]]) -> float:
+    """The share of rows that are a pair of ids followed only by numbers and dates."""
+    return _share(
+        [
+            all(not cell or is_number(cell) or is_written_date(cell) for cell in row[2:])
+            for row in rows
+        ]
+    )
+
+
+def _spaces_fit_better(mark: str, rows: list[list[str]], words: list[list[str]]) -> bool:
+    if mark == "\t":
+        # Edge lists mix tabs and spaces freely.
+        aligned = len(set(map(len, words))) == 1 and words != rows
+        ragged = len(set(map(len, rows))) > 1
+        return aligned and (ragged or all(is_number(word) for row in words for word in row))
+    # "a b 1,5" has a decimal comma, while "user 1,user 2" has ids with spaces.
+    return all(len(row) > 2 and mark not in row[0] + row[1] and is_number(row[2]) for row in words)
+
+
+def _share(facts: list[bool]) -> float:
+    return sum(facts) / len(facts)

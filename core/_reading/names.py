@@ -1,0 +1,111 @@
+"""The usual names of columns."""
+
+import re
+from collections.abc import Sequence
+
+from trustwalk._reading.reading import Reading
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# Each tuple is in order of preference. Names are compared in the form that `plain` gives them.
+PAIRS = tuple(
+    (source, target)
+    for source, _, target in (
+        pair.partition(">")
+        for pair in _words(
+            "source>target src>dst src>dest src>tgt src>trg source>destination source>dest from>to "
+            "truster>trustee trustor>trustee rater>ratee rater>rated reviewer>reviewee "
+            "endorser>endorsee follower>followee follower>followed follower>following "
+            "sender>receiver sender>recipient buyer>seller voter>candidate origin>destination "
+            "user>friend ego>alter start>end node1>node2 user1>user2 agent1>agent2 id1>id2 "
+            "nodea>nodeb usera>userb row>col row>column i>j u>v"
+        )
+    )
+)
+ROLES = {
+    "weight": _words(
+        "weight weights value rating score trust amount strength sign stars vote count wt val w v"
+    ),
+    "time": _words(
+        "at timestamp datetime time date createdat created ratedat occurredat updatedat unixtime "
+        "epoch when ts t"
+    ),
+    "id": _words("interactionid id"),
+    "direction": _words("type direction"),
+    "agent": _words(
+        "agent agents peer seed seeds flagged user username account node address member id i name"
+    ),
+    "reason": _words("reason why note notes comment description"),
+}
+_ALL = {word for words in (*PAIRS, *ROLES.values()) for word in words}
+_NOUNS = re.compile(r"(?<=.)(?:node|user|agent|peer|account|vertex)?(?:id|fid|name|address|addr)?$")
+
+
+def plain(name: str) -> str:
+    """A name without case, punctuation, or a unit in brackets: ``Time (UTC)`` is ``time``."""
+    return re.sub(r"(?<=.)[(\[].*|[\W_]", "", name[:100].casefold())
+
+
+def locate(word: str, names: Sequence[str], *, agent: bool = False) -> list[int]:
+    """The columns that bear this name. A column of agents may add a noun, as in ``FromNodeId``."""
+    forms = [plain(name) for name in names]
+    exact = [index for index, form in enumerate(forms) if form == word]
+    if exact or not agent or len(word) == 1:
+        return exact
+    return [
+        index
+        for index, form in enumerate(forms)
+        if form.startswith(word) and _NOUNS.fullmatch(form, len(word))
+    ]
+
+
+def locate_pair(names: Sequence[str]) -> tuple[list[int], list[int]]:
+    """The columns that are named like sources, and those named like targets."""
+    joined = " ".join(map(plain, names))
+    found = [
+        (locate(source, names, agent=True), locate(target, names, agent=True))
+        for source, target in PAIRS
+        if source in joined or target in joined
+    ]
+    for sources, targets in found:
+        if sources and targets:
+            return sources, targets
+    return (
+        sorted({index for sources, _ in found for index in sources if len(names[index]) > 1}),
+        sorted({index for _, targets in found for index in targets if len(names[index]) > 1}),
+    )
+
+
+def locate_agent(names: Sequence[str]) -> list[int]:
+    return next(filter(None, (locate(word, names, agent=True) for word in ROLES["agent"])), [])
+
+
+def locate_given(name: str, names: Sequence[str]) -> list[int]:
+    """The columns that an option names: exactly if possible, or else in any case."""
+    exact = [index for index, other in enumerate(names) if other == name]
+    return exact or (locate(plain(name), names) if plain(name) else [])
+
+
+def names_the_keys(names: Sequence[str], reading: Reading) -> bool:
+    """Whether these cells name the columns that the subject cannot do without."""
+    options = reading.options
+    asked = (
+        options.source_column,
+        options.target_column,
+        options.weight_column,
+        options.time_column,
+        options.id_column,
+    )
+    given = [name for name in asked if name and not name.isdecimal() and name.lower() != "none"]
+    if given and all(locate_given(name, names) for name in given):
+        return True
+    if reading.subject == "interactions":
+        return all(locate_pair(names))
+    return bool(locate_agent(names))
+
+
+def is_column_word(name: str) -> bool:
+    return plain(name) in _ALL

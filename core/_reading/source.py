@@ -1,0 +1,167 @@
+"""A file's bytes: opened, decompressed, counted and held to the size limit."""
+
+import gzip
+import io
+import os
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, Any
+
+from trustwalk._limits import quoted
+from trustwalk.errors import InvalidInputError, TooLargeError, TrustwalkError
+
+FileSource = str | os.PathLike[str] | IO[bytes]
+Progress = Callable[[int], None]
+
+BLOCK_BYTES = 2 * 1024**2
+
+_GZIP = b"\x1f\x8b"
+_GZIP_ERRORS = (EOFError, gzip.BadGzipFile, zlib.error)
+
+
+def too_large(limit: int, what: str = "the file") -> TooLargeError:
+    return TooLargeError(f"{what} is larger than the limit of {limit:,} bytes")
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Blame the file for whatever a third-party parser raises: damage can cause any exception."""
+    try:
+        yield
+    except TrustwalkError:
+        raise
+    except Exception as error:
+        raise InvalidInputError(
+            f"the file is not a readable {what}: {quoted(str(error) or type(error).__name__)}"
+        ) from error
+
+
+class _Counted:
+    """A stream that fills every read, can look ahead, and stops at the limit."""
+
+    def __init__(
+        self, read: Callable[[int], bytes], limit: int, what: str, progress: Progress | None
+    ) -> None:
+        self._read, self._limit, self._what, self._progress = read, limit, what, progress
+        self._ahead = bytearray()
+        self._count = 0
+
+    def peek(self, size: int) -> bytes:
+        while len(self._ahead) < size and (data := self._read(size - len(self._ahead))):
+            if isinstance(data, str):
+                raise InvalidInputError("the stream gives text: open it in binary mode")
+            self._count += len(data)
+            if self._count > self._limit:
+                raise too_large(self._limit, self._what)
+            self._ahead += data
+            if self._progress:
+                self._progress(self._count)
+        return bytes(self._ahead[:size])
+
+    def read(self, size: int) -> bytes:
+        data = self.peek(size)
+        del self._ahead[:size]
+        return data
+
+
+class Source:
+    """The decompressed content of a path, a binary stream or, for ``-``, standard input."""
+
+    def __init__(
+        self, source: FileSource, stack: ExitStack, limit: int, progress: Progress | None = None
+    ) -> None:
+        self.limit = limit
+        self._stack, self._progress = stack, progress
+        self._file = _open(source, stack)
+        self._size = _size_of(self._file)
+        if self._size is not None:
+            if self._size > limit:
+                raise too_large(limit)
+            _refuse_gzip_bomb(self._file, self._size, limit)
+        self._stream = _Counted(self._read_file, limit, "the file", progress)
+        self.compressed = self._stream.peek(2) == _GZIP
+        if self.compressed:
+            raw: Any = self._stream  # GzipFile needs no more of it than read()
+            self._gzip = stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb"))
+            self._stream = _Counted(self._inflate, limit, "the decompressed file", None)
+
+    def head(self, size: int) -> bytes:
+        """The first bytes, which stay unread."""
+        return self._stream.peek(size)
+
+    def blocks(self) -> Iterator[bytes]:
+        while block := self._stream.read(BLOCK_BYTES):
+            yield block
+
+    def seekable(self) -> IO[bytes]:
+        """The content as a random-access file, for formats that keep their index at the end."""
+        if self._size is not None and not self.compressed:
+            if self._progress:
+                self._progress(self._size)
+            self._file.seek(0)
+            return self._file
+        spool = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        spool.writelines(self.blocks())
+        spool.seek(0)
+        return spool
+
+    def _read_file(self, size: int) -> bytes:
+        try:
+            return self._file.read(size)
+        except OSError as error:
+            raise InvalidInputError(f"cannot read the file: {error}") from error
+
+    def _inflate(self, size: int) -> bytes:
+        try:
+            return self._gzip.read(size)
+        except _GZIP_ERRORS as error:
+            raise InvalidInputError(f"the gzip data is cut short or damaged: {error}") from error
+
+
+def _open(source: FileSource, stack: ExitStack) -> IO[bytes]:
+    if source == "-":
+        return sys.stdin.buffer
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "read"):
+            raise InvalidInputError(f"{quoted(source)} is neither a path nor a binary stream")
+        return source
+    try:
+        return stack.enter_context(open(source, "rb"))
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InvalidInputError(f"cannot read {os.fspath(source)!r}: {cause}") from error
+
+
+def _size_of(file: IO[bytes]) -> int | None:
+    """The size of a seekable file that stands at its start; None for any other stream."""
+    with suppress(AttributeError, OSError):
+        if file.seekable() and file.tell() == 0:
+            size = file.seek(0, io.SEEK_END)
+            file.seek(0)
+            return size
+    return None
+
+
+def _refuse_gzip_bomb(file: IO[bytes], size: int, limit: int) -> None:
+    """Measure a gzip file that looks too large, since inflating is far quicker than parsing.
+
+    The size in the trailer is only a hint: it is modulo 4 GiB, covers the last member alone, and
+    is noise in a truncated file. So is the ratio seen so far. Either keeps the measuring going.
+    """
+    if size > 4 and file.read(2) == _GZIP:
+        file.seek(-4, io.SEEK_END)
+        declared = int.from_bytes(file.read(4), "little")
+        file.seek(0)
+        total = 0
+        # Damage is reported by the real read, once it gets there.
+        with suppress(*_GZIP_ERRORS), gzip.GzipFile(fileobj=file, mode="rb") as content:
+            while block := content.read(BLOCK_BYTES):
+                total += len(block)
+                if total > limit:
+                    raise too_large(limit, "the decompressed file")
+                if max(declared, 2 * total * size / file.tell()) <= limit:
+                    break
+    file.seek(0)

@@ -69,7 +69,8 @@ def block_inverse_from_pseudoinverse(
         raise InvalidInputError("the pseudoinverse is empty")
     left, right = _null_vectors(u, v, len(matrix) - 1)
     rows = matrix[:-1] - np.outer(right, matrix[-1])
-    return rows[:, :-1] - np.outer(rows[:, -1], left)
+    inverse: Floats = rows[:, :-1] - np.outer(rows[:, -1], left)
+    return inverse
 
 
 def _null_vectors(u: ArrayLike, v: ArrayLike, length: int) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ def absorb(inverse: Inverse, transitions: Floats, ends: list[int]) -> Absorption
     """
     reachable = _reachable(transitions, ends)
     steps = transitions[:, ends]
-    possible = reachable[:, steps[:, 0] > 0].any(axis=1)
+    possible = reachable @ (steps[:, 0] > 0)
     visits = _schur_complement(inverse, ends, reachable)
     if visits is None or not _can_condition(
         visits, steps[:, 0], possible, inverse.magnitudes(ends)
@@ -103,4 +103,5 @@ def _reachable(transitions: Floats, ends: list[int]) -> Mask:
         closure[start, breadth_first_order(condensed, start, return_predecessors=False)] = True
     components = np.full(len(transitions), count)
     components[free] = component
-    return closure[components][:, components]
+    reachable: Mask = closure[components][:, components]
+    return reachable

@@ -27,6 +27,7 @@ VisitSolver = Callable[[Indices], Floats]
 
 _BLOCK = 16
 _BLOCKS_PER_TASK = 16
+_LANES = 256
 _SECONDS_PER_PAIR = 4e-9
 
 
@@ -55,8 +56,8 @@ def betweenness(
         changes = np.zeros(n)
         for start in range(0, len(agents), _BLOCK):
             block = agents[start : start + _BLOCK]
-            rows = visits_from(block)
-            columns = visits_to(block) if on_cycles else np.zeros(rows.shape)
+            rows = np.ascontiguousarray(visits_from(block))
+            columns = np.ascontiguousarray(visits_to(block)) if on_cycles else np.empty((0, n))
             _correct_shares(block, rows, columns, weights, z_diagonal, changes)
         return changes
 
@@ -123,16 +124,44 @@ def _correct_shares(
     z_diagonal: Floats,
     changes: Floats,
 ) -> None:
+    """Add each row's corrections to ``changes``. With no ``columns``, those are taken as 0."""
     n = len(weights)
-    gains = np.zeros(n + -n % 8)
+    nothing = np.zeros(n)
     for row, j in enumerate(agents):
-        forth, back, weight, z_jj = rows[row], columns[row], weights[j], z_diagonal[j]
-        for k in range(n):
-            z_jk = forth[k] * weights[k] if k != j else 0.0
-            ahead = z_diagonal[k] - (back[k] * weight if k > j else 0.0)
-            # ahead / (C before − Z_jk) − ahead / (C before), over one denominator.
+        back = columns[row] if len(columns) else nothing
+        for k, mirror in ((slice(0, j), nothing), (slice(j + 1, n), back)):
+            changes[j] += _correct_run(
+                rows[row, k],
+                mirror[k],
+                weights[k],
+                z_diagonal[k],
+                changes[k],
+                weights[j],
+                z_diagonal[j],
+            )
+
+
+@kernel
+def _correct_run(
+    forth: Floats,
+    back: Floats,
+    weights: Floats,
+    z_diagonal: Floats,
+    changes: Floats,
+    weight: float,
+    z_jj: float,
+) -> float:
+    """Take from each k's share what Z_jk adds to j's, and return the total."""
+    # One running total would chain the additions and keep the loop from being vectorised.
+    totals = np.zeros(_LANES)
+    for start in range(0, len(forth), _LANES):
+        for lane in range(min(_LANES, len(forth) - start)):
+            k = np.uintp(start + lane)
+            z_jk = forth[k] * weights[k]
+            ahead = z_diagonal[k] - back[k] * weight
             commute = ahead + z_jj
-            gains[k] = ahead * z_jk / (commute * (commute - z_jk))
-        for k in range(n):
-            changes[k] -= gains[k]
-        changes[j] += gains.sum()
+            # ahead / (commute − Z_jk) − ahead / commute, with one division and no cancellation.
+            gain = ahead * z_jk / (commute * (commute - z_jk))
+            changes[k] -= gain
+            totals[lane] += gain
+    return float(totals.sum())

@@ -105,8 +105,9 @@ def mean_commute_times(inverse: Inverse) -> Floats:
 
     Commute time is a metric and Z_kk = C(g, k), so no term exceeds a few n times the result.
     """
-    means: Floats = inverse.z.mean(axis=0) + inverse.z.mean(axis=1)
-    return inverse.diagonal + inverse.diagonal.mean() - means
+    z, diagonal = inverse.z, inverse.diagonal
+    means: Floats = diagonal + diagonal.mean() - z.mean(axis=0) - z.mean(axis=1)
+    return means
 
 
 def betweenness(inverse: Inverse, transitions: Floats) -> Floats:

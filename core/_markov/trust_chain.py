@@ -105,8 +105,8 @@ class TrustChain:
         """Return ``{measure: {agent: value}}`` for the measures that take a few solves.
 
         They are ``stationary``, ``closeness`` and ``mean_commute_time``. Sums and means run over
-        the agents and the evaporation node. For the last two, lower is more central; they are
-        left out for a graph that is too large for the exact method.
+        the agents and the evaporation node. For the last two, lower is more central.
+        They need the exact method: a graph too large for it gets a ``LimitError``.
         """
         measures = centralities(self._walk, self._factors_with_diagonal)
         return {name: self._by_agent(values) for name, values in measures.items()}

@@ -12,10 +12,15 @@ from trustwalk.errors import TrustwalkError
 if TYPE_CHECKING:
     from trustwalk._graph import TrustGraph
     from trustwalk._markov import MarkovChain
+    from trustwalk._questions.table import ScoreTable
 
-__all__ = ["MarkovChain", "TrustGraph", "TrustwalkError"]
+__all__ = ["MarkovChain", "ScoreTable", "TrustGraph", "TrustwalkError"]
 
-_HOMES = {"MarkovChain": "trustwalk._markov", "TrustGraph": "trustwalk._graph"}
+_HOMES = {
+    "MarkovChain": "trustwalk._markov",
+    "ScoreTable": "trustwalk._questions.table",
+    "TrustGraph": "trustwalk._graph",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""The one decorator for compiled kernels, and where their machine code is cached."""
+"""The decorators for compiled kernels, and where their machine code is cached."""
 
 import hashlib
 import inspect
@@ -22,7 +22,20 @@ def kernel(function: F) -> F:
 
     As in numpy, dividing by zero does not raise, and indices are not checked.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _compile(function)
+
+
+def bare_kernel(function: F) -> F:
+    """Like ``kernel``, for a function that allocates nothing and returns no array.
+
+    It keeps no reference counts, which threads would fight over at each call that passes an array.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: F, **options: bool) -> F:
+    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = jit(function)
     folder = next(_cache_folders(Path(function.__code__.co_filename)), None)
     if folder is None:
         return cast(F, compiled)

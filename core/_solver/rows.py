@@ -1,0 +1,30 @@
+"""A sparse matrix in the form that kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from trustwalk._arrays import Floats, Indices
+
+
+class Rows(NamedTuple):
+    """Compressed rows. Indices are unsigned, which spares numba a test for negative ones."""
+
+    starts: Indices
+    columns: Indices
+    values: Floats
+
+
+def rows_of(matrix: csr_array) -> Rows:
+    """View a matrix with the same array types every time, so that each kernel compiles once."""
+    return Rows(
+        np.require(matrix.indptr, np.int32, "CW").view(np.uint32),
+        np.require(matrix.indices, np.int32, "CW").view(np.uint32),
+        np.require(matrix.data, np.float64, "CW"),
+    )
+
+
+def empty_rows(count: int, capacity: int) -> Rows:
+    """Make room for ``count`` rows with ``capacity`` entries in all."""
+    return Rows(np.zeros(count + 1, np.uint32), np.empty(capacity, np.uint32), np.empty(capacity))

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from datetime import datetime
-from os import PathLike
-from typing import Any, BinaryIO, Self, TypedDict, Unpack
+from typing import Any, Self, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_array
 
 from trustwalk._arrays import Floats
 from trustwalk._building import Interactions, collect, moment
@@ -21,7 +21,7 @@ from trustwalk._questions.preview import preview_flag
 from trustwalk._questions.seeds import Seeds, seeded_batch, seeded_top
 from trustwalk._questions.table import ScoreTable, compute_table
 from trustwalk._ratings import Ratings, Rules
-from trustwalk._reading import batches_of, open_edges
+from trustwalk._reading import FileSource, batches_of, open_edges
 from trustwalk._vocabulary import Combine, MethodChoice, SeedMeasure, Variant
 from trustwalk.files import FileCounts, FileLayout, ReadOptions
 from trustwalk.results import Explanation, FallOrder, FlagPreview
@@ -110,7 +110,7 @@ class TrustGraph:
 
         Ids are text; a whole number stands for its digits. The weight defaults to 1.
 
-        >>> TrustGraph.from_edges([("007", 7, 2.0), {"source": "7", "target": "NA"}]).agents
+        >>> TrustGraph.from_edges([("007", 7, 2.0), ("7", "NA")]).agents
         ('007', '7', 'NA')
         """
         return cls._build(collect(batches_of(edges, _DETECT)), **settings)
@@ -118,7 +118,7 @@ class TrustGraph:
     @classmethod
     def from_file(
         cls,
-        file: str | PathLike[str] | BinaryIO,
+        file: FileSource,
         options: ReadOptions = _DETECT,
         **settings: Unpack[Settings],
     ) -> Self:
@@ -162,11 +162,11 @@ class TrustGraph:
 
     @classmethod
     def from_scipy(cls, matrix: Any, **settings: Unpack[Settings]) -> Self:
-        """Build a graph from a square matrix of weights, with raters in rows.
+        """Build a graph from a square matrix of weights, sparse or dense, with raters in rows.
 
         The agents are ``"0"``, ``"1"`` and so on.
         """
-        return cls._build(collect(batches_of(matrix, _DETECT)), **settings)
+        return cls._build(collect(batches_of(coo_array(matrix), _DETECT)), **settings)
 
     @property
     def agents(self) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from trustwalk._arrays import Floats, Indices
 from trustwalk._limits import quoted
+from trustwalk._ranking import TIE
 from trustwalk.errors import InvalidInputError, UnknownAgentError
 
 Ranking = list[tuple[str, float]]
@@ -48,5 +49,8 @@ class Agents:
         return [self.ids[index] for index in indices.tolist()]
 
     def ranking(self, indices: Indices, scores: Floats) -> Ranking:
-        """Pair the ids at these indices with their scores."""
-        return list(zip(self.names(indices), scores.tolist(), strict=True))
+        """Pair ranked ids with their scores. Ties come out equal, as they do from the solver."""
+        falls = np.ones(len(scores), np.bool_)
+        falls[1:] = scores[1:] < scores[:-1] * TIE
+        levelled = scores[falls][np.cumsum(falls) - 1]
+        return list(zip(self.names(indices), levelled.tolist(), strict=True))

@@ -1,10 +1,12 @@
 """What a question may spend."""
 
+import math
 from dataclasses import dataclass
 
 from trustwalk._markov.memory import available_bytes
 
 _SHARE_OF_FREE_MEMORY = 0.8
+_MOST_SERVICE_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -18,3 +20,8 @@ class Budget:
     def memory_bytes(self) -> int:
         """The limit, or else most of what is free now."""
         return self.memory_limit or int(_SHARE_OF_FREE_MEMORY * available_bytes())
+
+    @property
+    def seconds(self) -> float:
+        """How long one step of a question may be expected to take. Only the service sets limits."""
+        return _MOST_SERVICE_SECONDS if self.bounded or self.memory_limit else math.inf

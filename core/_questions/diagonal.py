@@ -5,6 +5,7 @@ diagonal is stored, a cheap lower bound on it shows that few agents can reach th
 and only their entries are found.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from functools import cached_property
@@ -25,7 +26,6 @@ _SECONDS_PER_EDGE = 2.5e-8
 _SECONDS_PER_AGENT = 1e-7
 # Planning an elimination costs about as much as this many columns.
 _COLUMNS_WORTH_A_PLAN = 32
-_MOST_BOUNDED_SECONDS = 30.0
 _MOST_UPDATE_BYTES = 256 * 1024**2
 # Far above rounding error and the width of a tie, so that neither can drop a candidate.
 _SAFE = 1 - 1e-9
@@ -50,6 +50,7 @@ class Diagonal:
         self._values = np.full(walk.size, np.nan) if stored is None else np.array(stored, float)
         self._columns_solved = 0
         self._completing = threading.Lock()
+        self._factorising_seconds = 0.0
 
     @property
     def complete(self) -> Floats | None:
@@ -126,8 +127,8 @@ class Diagonal:
         columns = self._columns_solved + len(missing)
         if not len(missing) or self._update(columns) or self._factorise(columns):
             return
-        if self.budget.bounded and len(missing) * self._column_seconds > _MOST_BOUNDED_SECONDS:
-            most = int(_MOST_BOUNDED_SECONDS / self._column_seconds)
+        if len(missing) * self._column_seconds > self.budget.seconds:
+            most = int(self.budget.seconds / self._column_seconds)
             raise LimitError(
                 f"an exact answer needs a solve for each of {len(missing):,} agents, and a graph "
                 f"this large allows {most:,} at a time; ask for fewer agents"
@@ -154,24 +155,23 @@ class Diagonal:
         """Get the whole diagonal from the exact solver, if that fits and is cheaper."""
         if self.budget.bounded or columns < _COLUMNS_WORTH_A_PLAN:
             return False
+        affordable = min(columns * self._column_seconds, self.budget.seconds)
         with self._completing:
-            if self.complete is not None:
-                return True
-            if self._plan is None or self._plan.prepare_seconds > columns * self._column_seconds:
-                return False
-            values = make_scorer(self.walk.transitions, self._plan).diagonal("base")
-            assert values is not None
-            self.learn(values)
-            del self._plan
-        return True
+            if self.complete is None and self._factorising_seconds <= affordable:
+                plan = self._plan()
+                self._factorising_seconds = plan.prepare_seconds if plan else math.inf
+                if plan and plan.prepare_seconds <= affordable:
+                    values = make_scorer(self.walk.transitions, plan).diagonal("base")
+                    assert values is not None
+                    self.learn(values)
+        return self.complete is not None
 
-    @cached_property
     def _plan(self) -> Plan | None:
         try:
             return make_plan(
                 self.walk.transitions,
                 k=1,
-                sources=np.empty(0, np.intp),
+                sources=(),
                 method="exact",
                 memory_bytes=self.budget.memory_bytes,
             )

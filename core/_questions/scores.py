@@ -52,7 +52,7 @@ def accuracy(view: View, targets: int | None) -> Accuracy:
     """Say how a batch of so many targets is answered, or for None a ranking."""
     if not _is_sampled(view, targets):
         return Accuracy()
-    plan = view.plan("bounded", k=1, sources=np.array([0]))
+    plan = view.sampling_plan
     return Accuracy(plan.method, plan.error_bound, plan.confidence)
 
 
@@ -61,8 +61,7 @@ def _is_sampled(view: View, targets: int | None) -> bool:
 
 
 def _sample(view: View, source: int, k: int | None) -> tuple[Indices, Floats]:
-    sources = np.array([source])
-    rankings = view.scorer(view.plan("bounded", k, sources)).rankings(view.variant, sources, k)
+    rankings = view.sampler.rankings(view.variant, [source], k)
     return rankings.targets, rankings.scores
 
 

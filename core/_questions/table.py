@@ -11,8 +11,11 @@ from trustwalk._questions.arguments import check_choice, check_count
 from trustwalk._questions.view import View
 from trustwalk._solver import Plan, Rankings
 from trustwalk._vocabulary import MethodChoice
+from trustwalk.errors import LimitError
 
 _BATCH_ROWS = 65_536
+# A target and its score, held twice while the solver joins its pieces.
+_BYTES_PER_SCORE = 24
 
 
 class ScoreTable(Mapping[str, Ranking]):
@@ -48,7 +51,8 @@ class ScoreTable(Mapping[str, Ranking]):
         if place == len(self) or rankings.sources[place] != index:
             raise KeyError(source)
         span = slice(*rankings.offsets[place : place + 2])
-        return self._agents.ranking(rankings.targets[span], rankings.scores[span])
+        targets = self._agents.names(rankings.targets[span])
+        return list(zip(targets, rankings.scores[span].tolist(), strict=True))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._agents.names(self._rankings.sources))
@@ -100,10 +104,22 @@ def compute_table(
     check_choice(method, MethodChoice, "method")
     check_count(memory_bytes, "memory_bytes")
     chosen = None if sources is None else np.unique(agents.indices(sources))
-    plan = view.plan(method, k, chosen, memory_bytes)
+    budget = memory_bytes or view.diagonal.budget.memory_bytes
+    plan = view.plan(method, k, chosen, budget)
+    _check_room(plan, budget)
     scorer = view.scorer(plan)
     everyone = np.arange(len(agents.ids))
     rankings = scorer.rankings(view.variant, everyone if chosen is None else chosen, k)
     if (diagonal := scorer.diagonal(view.variant)) is not None:
         view.diagonal.learn(diagonal)
     return ScoreTable(agents, rankings, plan)
+
+
+def _check_room(plan: Plan, budget: int) -> None:
+    """A plan allows for one block of lists at a time, and a table holds them all."""
+    needed = plan.memory_bytes + _BYTES_PER_SCORE * plan.score_count
+    if needed > budget:
+        raise LimitError(
+            f"a table of about {plan.score_count:,} scores needs {needed / 2**20:,.0f} MB, and the "
+            f"budget is {budget / 2**20:,.0f} MB; ask for a smaller k or for fewer sources"
+        )

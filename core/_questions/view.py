@@ -96,6 +96,16 @@ class View:
         """Carry out a plan."""
         return make_scorer(self.transitions, plan, flagged=self.shut_out, variants=(self.variant,))
 
+    @cached_property
+    def sampling_plan(self) -> Plan:
+        """The bounded method, for one whole ranking at a time."""
+        return self.plan("bounded", k=None, sources=np.array([0]))
+
+    @cached_property
+    def sampler(self) -> Scorer:
+        """The bounded method, ready to run."""
+        return self.scorer(self.sampling_plan)
+
     def exact_scorer(self) -> Scorer:
         """Factorise, or raise ``LimitError`` if that does not fit."""
         return self.scorer(self.plan("exact", k=1))

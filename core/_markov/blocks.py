@@ -12,7 +12,6 @@ allow for their mirror image Z_kj. An agent who trusts nobody then needs no row,
 cycle needs no column, since one of Z_jk and Z_kj is always 0.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -21,6 +20,7 @@ import numpy as np
 from trustwalk._arrays import Floats, Indices
 from trustwalk._compiled import kernel
 from trustwalk._markov.factors import Factors
+from trustwalk._solver.threads import thread_count
 from trustwalk.errors import InvalidInputError
 
 VisitSolver = Callable[[Indices], Floats]
@@ -63,7 +63,7 @@ def betweenness(
 
     shares = _diagonal_shares(z_diagonal)
     tasks = _tasks(factors, factors.diagonal)
-    pool = ThreadPoolExecutor(threads or os.cpu_count())
+    pool = ThreadPoolExecutor(thread_count(threads))
     try:
         for done, changes in enumerate(pool.map(lambda task: correct(*task), tasks), start=1):
             shares += changes
@@ -79,7 +79,8 @@ def betweenness_seconds(agents: int, ranking_seconds: float = 0.0) -> float:
     """Estimate the single-thread seconds of ``betweenness``.
 
     ``ranking_seconds`` is the plan's estimate for ranking every source in one variant, which
-    solves for the same rows; the columns cost as much again at most.
+    solves for the same rows; the columns cost as much again at most. The rest is writing the
+    blocks out and reading them back.
     """
     return 2 * ranking_seconds + _SECONDS_PER_PAIR * agents**2
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from trustwalk._limits import MAX_AVOIDED, quoted
 from trustwalk._markov.blocks import betweenness
 from trustwalk._markov.factors import Factors, centralities, factor_pseudoinverse
 from trustwalk._markov.journey import Journey
+from trustwalk._solver import Scorer
 from trustwalk.errors import InvalidInputError, LimitError, UnknownAgentError
-
-if TYPE_CHECKING:
-    from trustwalk._solver import Scorer
 
 
 class TrustChain:
@@ -42,7 +39,7 @@ class TrustChain:
         agents: Sequence[str],
         walk: Walk,
         factors: Factors | None = None,
-        scorer: Callable[[], "Scorer"] | None = None,
+        scorer: Callable[[], Scorer] | None = None,
     ) -> None:
         self._agents = agents
         self._walk = walk
@@ -164,7 +161,7 @@ class TrustChain:
         return self._factors
 
     @cached_property
-    def _scorer(self) -> "Scorer | None":
+    def _scorer(self) -> Scorer | None:
         return self._make_scorer() if self._make_scorer else None
 
 

@@ -36,6 +36,7 @@ def restore(
     from trustwalk.cli._archive import restore_backup
 
     settings = current_settings()
-    restore_backup(settings.required("database_url"), file, replace=replace)
+    for remark in restore_backup(settings.required("database_url"), file, replace=replace):
+        print(f"Skipped some privileges: {remark}. See `trustwalk grant`.", file=sys.stderr)
     migrations.migrate(settings)
     print(f"Restored {file}.", file=sys.stderr)

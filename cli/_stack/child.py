@@ -101,7 +101,7 @@ def last_words(output: bytes) -> str:
 
 
 def spawn(
-    command: Sequence[str | Path],
+    command: Sequence[str],
     *,
     log: Path | None = None,
     orphan_signal: signal.Signals = signal.SIGKILL,
@@ -124,16 +124,17 @@ def spawn(
         )
 
 
-def run(step: str, command: Sequence[str | Path], *, stdin: str = "", **options: Any) -> None:
+def run(step: str, command: Sequence[str], *, stdin: str = "", **options: Any) -> None:
     """Run a program to its end. Nothing of it is left if the caller is interrupted."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    with spawn(command, **pipes, **options) as process:
+    options = {"stdout": subprocess.DEVNULL, **options}
+    with spawn(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, **options) as process:
         try:
             _, errors = process.communicate(stdin.encode())
         finally:
             kill_group(process)
     if process.returncode:
-        raise UnavailableError(f"could not {step}: {last_words(errors)}")
+        cause = last_words(errors).removeprefix("trustwalk: error: ")
+        raise UnavailableError(f"could not {step}: {cause}")
 
 
 def _tie_to_parent(orphan_signal: signal.Signals) -> Callable[[], None]:

@@ -4,7 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,9 @@ _TUNING = {
     "timezone": "UTC",
     "log_timezone": "UTC",
 }
+
+# Text sorts by code point and folds case by Unicode, whatever the C library's version.
+_TEXT = ("--encoding=UTF8", "--no-locale", "--locale-provider=builtin", "--builtin-locale=C.UTF-8")
 
 # Not the caller's environment: it holds secrets, and PG* variables that would redirect the server.
 _ENVIRONMENT = {"LC_ALL": "C", "TZ": "UTC", "PATH": os.defpath}
@@ -80,7 +83,7 @@ class Postgres(Child):
         self._remove_stale_pid_file()
         account = unprivileged.server_account() if os.geteuid() == 0 else None
         location, options = _enter(self._data, account)
-        command = [self._home / "bin/postgres", "-D", location]
+        command = [f"{self._home}/bin/postgres", "-D", location]
         network = ["-h", LOOPBACK, "-p", str(self.port), "--unix-socket-directories="]
         return spawn([*command, *network], log=self.log, orphan_signal=self.stop_signal, **options)
 
@@ -124,29 +127,23 @@ def _create(folder: Path, home: Path) -> None:
     data.mkdir(mode=0o700)
     location, options = _enter(data, unprivileged.setup_account() if os.geteuid() == 0 else None)
 
-    # Text sorts by code point and folds case by Unicode, whatever the C library's version.
-    text = ["--encoding=UTF8", "--no-locale", "--locale-provider=builtin"]
-    text.append("--builtin-locale=C.UTF-8")
-    initdb = [home / "bin/initdb", "-D", location]
-    run("run initdb", [*initdb, "-U", _NAME, "--auth=reject", "--no-sync", *text], **options)
+    initdb = [f"{home}/bin/initdb", "-D", location]
+    run("run initdb", [*initdb, "-U", _NAME, "--auth=reject", "--no-sync", *_TEXT], **options)
     (data / "pg_hba.conf").write_text(f"host all all {LOOPBACK}/32 scram-sha-256\n")
     with (data / "postgresql.conf").open("a") as configuration:
-        configuration.write(_as_configuration(_TUNING))
+        configuration.writelines(f"{name} = '{value}'\n" for name, value in _TUNING.items())
 
     password = lasting_secret(draft / "password")
+    alone = [f"{home}/bin/postgres", "--single", "-D", location, "-F", "--exit-on-error=on"]
     run(
         "create the database",
-        [home / "bin/postgres", "--single", "-D", location, "-F", "--exit-on-error=on", "postgres"],
+        [*alone, "postgres"],
         stdin=f"ALTER ROLE {_NAME} PASSWORD '{password}'\nCREATE DATABASE {_NAME}\n",
         **options,
     )
     run("write the database to disk", [*initdb, "--sync-only"], **options)
     draft.rename(folder)
     sync_folder(folder.parent)
-
-
-def _as_configuration(settings: Mapping[str, str]) -> str:
-    return "".join(f"{name} = '{value}'\n" for name, value in settings.items())
 
 
 def _enter(data: Path, account: unprivileged.Account | None) -> tuple[str, dict[str, Any]]:

@@ -28,7 +28,7 @@ class Valkey(Child):
         )
 
     def _launch(self) -> subprocess.Popen[bytes]:
-        command = [valkey_server(), "valkey.conf"]
+        command = [str(valkey_server()), "valkey.conf"]
         return spawn(command, log=self.log, cwd=self._folder, env={"LC_ALL": "C"})
 
     def is_ready(self) -> bool:

@@ -1,0 +1,30 @@
+"""Writes a backup."""
+
+from pathlib import Path
+
+from trustwalk.cli._archive.tools import SCHEMA, inspect_server, is_archive
+from trustwalk.cli._stack.child import run
+from trustwalk.cli._stack.private_files import replacing
+from trustwalk.errors import InvalidInputError, NotFoundError
+
+
+def write_backup(url: str, path: Path) -> None:
+    """Save one consistent moment. An earlier backup at `path` stays until the new one is whole."""
+    _check_destination(path)
+    server = inspect_server(url)
+    if not server.has_schema:
+        raise NotFoundError(f"the database has no schema `{SCHEMA}`: there is nothing to back up")
+    command = [*server.command("pg_dump"), f"--schema={SCHEMA}", "--format=custom"]
+    # Most of the bytes are scores, which a higher level makes no smaller, only slower.
+    command.append("--compress=1")
+    with replacing(path.resolve()) as file:
+        run("back up", command, stdout=file, env=server.environment)
+
+
+def _check_destination(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise InvalidInputError(f"there is no folder {path.parent}")
+    if not path.exists():
+        return
+    if not path.is_file() or (path.stat().st_size and not is_archive(path)):
+        raise InvalidInputError(f"{path} exists and is not a backup: choose another name")

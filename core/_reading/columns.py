@@ -94,17 +94,23 @@ def _assign_by_position(columns: Columns, rows: Rows, reading: Reading) -> None:
         return
     rest = [index for index in _free(columns, rows) if rows.examples(index)]
     times = [index for index in rest if looks_like_times(rows.examples(index))]
-    if times and "time" not in columns:
-        columns["time"] = times[-1]
-        rest.remove(times[-1])
-        reading.note(
-            f"Column {times[-1] + 1} looks like times and was read as such; for weights, set "
-            f"{option('weight_column', str(times[-1] + 1))}."
+    others = [index for index in rest if index not in times]
+    if len(times) > 1 and not others and "weight" not in columns and "time" not in columns:
+        raise InvalidInputError(
+            f"columns {times[0] + 1} and {times[1] + 1} both look like times; "
+            f"set {option('weight_column')} and {option('time_column')}"
         )
-    elif times:
-        rest = [index for index in rest if index not in times]
-    if rest and "weight" not in columns:
-        columns["weight"] = rest[0]
+    if others and "weight" not in columns:
+        columns["weight"] = others[0]
+    # In SNAP's four columns the last is the time, however small its numbers are.
+    if not times and rows.width == 4 and 3 in _free(columns, rows) and holds_numbers(3, rows):
+        times = [3] if columns.get("weight") == 2 else []
+    if times and "time" not in columns:
+        columns["time"] = times[0]
+        reading.note(
+            f"Column {times[0] + 1} was taken for times; "
+            f"{option('weight_column')} and {option('time_column')} say otherwise."
+        )
 
 
 def _assign_by_name(columns: Columns, names: list[str], rows: Rows, reading: Reading) -> None:
@@ -114,6 +120,11 @@ def _assign_by_name(columns: Columns, names: list[str], rows: Rows, reading: Rea
     weight = None if "weight" in columns else named_weight(names, _free(columns, rows), rows)
     if weight is not None:
         columns["weight"] = weight
+        if looks_like_times(rows.examples(weight)):
+            reading.note(
+                f"{quoted(names[weight])} was taken for weights by its name, but looks like times; "
+                f"if so, name it as {option('time_column')}."
+            )
     for index in _named("time", names, _free(columns, rows)):
         examples = rows.examples(index)
         if not (examples and all(map(_TIME_OF_DAY.fullmatch, examples))):

@@ -51,12 +51,13 @@ def decode(source: Source, reading: Reading) -> Iterator[str]:
             text = decoder.decode(block, final=not block)
         except UnicodeDecodeError as error:
             before = error.object[: error.start]
-            if not (may_be_legacy and before.isascii()):
+            as_legacy = error.object.decode("cp1252", "replace")
+            if not (may_be_legacy and before.isascii()) or _NOT_WESTERN.search(as_legacy):
                 readable = before.decode(reading.layout.encoding or "utf-8", "replace")
                 raise _undecodable(reading, line, readable, error.object[error.start :]) from error
             # Everything so far was ASCII, so it reads the same in the code page.
             decoder, guessed = codecs.getincrementaldecoder("cp1252")("replace"), True
-            text = decoder.decode(error.object)
+            text = as_legacy
         except UnicodeError as error:
             raise reading.error(line, f"{error}; check {option('encoding')}") from error
         if guessed:

@@ -70,13 +70,17 @@ class _Comments:
         if self._reading.subject != "interactions":
             return True  # A list is read without notes, so only a certain comment may vanish.
         cells = split_line(line, self._delimiter)
-        return len(cells) == len(self._numeric) and all(
-            is_number(cell) for cell, numeric in zip(cells, self._numeric, strict=True) if numeric
-        )
+        if len(cells) != len(self._numeric):
+            return False
+        if self._numeric[0] and (self._delimiter == SPACE or is_number(cells[0][1:])):
+            return False  # Among numbered agents, this is a remark or an edge switched off.
+        values = zip(cells[2:], self._numeric[2:], strict=True)
+        return all(is_number(cell) for cell, numeric in values if numeric)
 
 
 def delimited_rows(pieces: Iterable[str], reading: Reading) -> Iterator[Rows]:
     comments = _Comments(reading)
+    blocks: Iterator[Lines]
     blocks = (lines.after(reading.options.skip_rows or 0) for lines in cut_lines(pieces))
     head, preamble, sample = _find_start(blocks, comments)
     delimiter = None

@@ -1,5 +1,8 @@
 """Decide what separates the columns of delimited text."""
 
+import re
+from statistics import mode
+
 from trustwalk._limits import quoted
 from trustwalk._reading.lines import SPACE, WHOLE_LINE, split_line
 from trustwalk._reading.names import names_the_keys
@@ -27,7 +30,11 @@ def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) 
                 f"'none', not {quoted(given)}"
             )
     else:
-        delimiter = _by_heading(sample, reading) or _by_shape(sample, reading)
+        delimiter = _by_heading(sample, reading) or (
+            _by_shape(sample, reading)
+            if reading.subject == "interactions"
+            else _of_list(sample, reading)
+        )
     reading.found(delimiter=None if delimiter == WHOLE_LINE else delimiter)
     return delimiter
 
@@ -36,7 +43,7 @@ def _by_heading(sample: list[str], reading: Reading) -> str | None:
     if reading.options.header is False:
         return None
     listing = reading.subject != "interactions"
-    if listing and names_the_keys([sample[0]], reading):
+    if listing and re.fullmatch(r"[\w -]+", sample[0]) and names_the_keys(sample[:1], reading):
         return WHOLE_LINE
     # A title such as "Ratings from buyer to seller" must not make spaces the delimiter.
     spaced = not any(delimiter in sample[-1] for delimiter in _CANDIDATES) and not listing
@@ -48,18 +55,21 @@ def _by_heading(sample: list[str], reading: Reading) -> str | None:
     return None
 
 
+def _of_list(sample: list[str], reading: Reading) -> str:
+    """A list's second column is optional, so spaces and bars are likelier to be part of an id."""
+    marks = [found[0] for line in sample if (found := re.search(r"[\t;,]", line.strip()))]
+    words = [split_line(line, SPACE) for line in sample]
+    pairs = reading.subject == "seeds" and all(len(row) == 2 for row in words)
+    bare = not any(re.search("[;,]", row[0]) for row in words if row)
+    if pairs and bare and all(is_number(row[1]) for row in words[len(words) > 1 :]):
+        return SPACE
+    return mode(marks) if marks else WHOLE_LINE
+
+
 def _by_shape(sample: list[str], reading: Reading) -> str:
     tables = {mark: [split_line(line, mark) for line in sample] for mark in _CANDIDATES}
     shares = {mark: _share([len(row) > 1 for row in rows]) for mark, rows in tables.items()}
     words = [split_line(line, SPACE) for line in sample]
-    if reading.subject != "interactions":
-        if any(shares.values()):
-            return max(shares, key=shares.__getitem__)
-        weighted = all(len(row) == 2 for row in words) and all(
-            is_number(row[1]) for row in words[len(words) > 1 :]
-        )
-        return SPACE if weighted and reading.subject == "seeds" else WHOLE_LINE
-
     fits = {mark: (share, _fit(tables[mark])) for mark, share in shares.items() if share >= 0.5}
     if not fits:
         if _share([len(row) > 1 for row in words]) >= 0.5:
@@ -76,14 +86,12 @@ def _by_shape(sample: list[str], reading: Reading) -> str:
     return best
 
 
-def _fit(rows: list[list[str]]) -> float:
-    """The share of rows that are a pair of ids followed only by numbers and dates."""
-    return _share(
-        [
-            all(not cell or is_number(cell) or is_written_date(cell) for cell in row[2:])
-            for row in rows
-        ]
-    )
+def _fit(rows: list[list[str]]) -> tuple[float, float]:
+    """The share of rows that are two ids and then only numbers and dates; and that have any."""
+    values = [
+        [is_number(cell) or is_written_date(cell) for cell in row[2:] if cell] for row in rows
+    ]
+    return _share(list(map(all, values))), _share(list(map(any, values)))
 
 
 def _spaces_fit_better(mark: str, rows: list[list[str]], words: list[list[str]]) -> bool:

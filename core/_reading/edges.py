@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from trustwalk._limits import MAX_ID_BYTES, MAX_IMPORT_BYTES, quoted
 from trustwalk._reading.columns import DIRECTIONS, edge_columns
 from trustwalk._reading.formats import file_rows
-from trustwalk._reading.ids import id_column, text_column
+from trustwalk._reading.ids import id_column, note_twins, text_column
 from trustwalk._reading.numbers import NumberParser
 from trustwalk._reading.reading import (
     BATCH_ROWS,
@@ -25,7 +25,7 @@ from trustwalk._reading.reading import (
     mask,
     option,
 )
-from trustwalk._reading.source import FileSource, Progress, Source
+from trustwalk._reading.source import FileSource, Progress, Source, parsing
 from trustwalk._reading.times import TimeParser
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import FileLayout, ReadOptions
@@ -86,11 +86,13 @@ class EdgeReader:
         return self._digest.hexdigest()
 
     def _read(self, runs: Iterator[Rows]) -> Iterator[pa.RecordBatch]:
-        for batch in edge_batches(self._counted(runs), self._reading):
-            if not self._reading.layout.sample:
-                self._reading.found(sample=_sample(batch))
-            self._digest.update(batch)
-            yield batch
+        with parsing("table", pa.ArrowException):
+            for batch in edge_batches(self._counted(runs), self._reading):
+                if not self._reading.layout.sample:
+                    self._reading.found(sample=_sample(batch))
+                    note_twins(batch, self._reading)
+                self._digest.update(batch)
+                yield batch
         if not self.rows:
             raise InvalidInputError("the file holds no interactions")
 
@@ -101,6 +103,10 @@ class EdgeReader:
 
 
 def edge_batches(runs: Iterable[Rows], reading: Reading) -> Iterator[pa.RecordBatch]:
+    return _in_full_batches(_converted(runs, reading))
+
+
+def _converted(runs: Iterable[Rows], reading: Reading) -> Iterator[pa.RecordBatch]:
     numbers, times = NumberParser("weight", reading), TimeParser(reading)
     columns: dict[str, int] = {}
     known = None
@@ -127,9 +133,20 @@ def edge_batches(runs: Iterable[Rows], reading: Reading) -> Iterator[pa.RecordBa
         )
         if (undirected := _undirected_rows(rows, columns, reading)).any():
             batch = _with_reverses(batch, undirected, reading)
-        parts = -(-batch.num_rows // BATCH_ROWS)
-        size = -(-batch.num_rows // parts)
-        yield from (batch.slice(start, size) for start in range(0, batch.num_rows, size))
+        yield batch
+
+
+def _in_full_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    waiting: list[pa.RecordBatch] = []
+    room = BATCH_ROWS
+    for batch in batches:
+        while len(batch) >= room:
+            yield pa.concat_batches([*waiting, batch[:room]])
+            waiting, batch, room = [], batch[room:], BATCH_ROWS
+        waiting.append(batch)
+        room -= len(batch)
+    if room < BATCH_ROWS:
+        yield pa.concat_batches(waiting)
 
 
 def weight_column(

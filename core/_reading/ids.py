@@ -1,5 +1,8 @@
 """Columns of ids: kept as text, and held to the limits."""
 
+import re
+import unicodedata
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,11 +14,17 @@ from trustwalk._spreadsheets import find_guarded, is_export_header, unguard
 from trustwalk.errors import InvalidInputError
 
 # Legal ids that are often an accident, and would then split one agent in two or merge two in one.
+_REWRITTEN = r"^(\d+\.0+|\d{1,3}(,\d{3})+|\d(\.\d+)?E\+\d+|\d{4}-\d\d-\d\dT00:00:00)$"
 _ODDITIES = {
-    r"^\d+\.0+$|^\d(\.\d+)?E\+\d+$": "looks like a number that a spreadsheet has rewritten",
+    _REWRITTEN: "looks as if a spreadsheet has rewritten it",
     r"^\s|\s$": "has a space at one end",
-    r"[\x{300}-\x{36f}]": "has an accent stored apart from its letter",
 }
+_WIDE_ODDITIES = {
+    r"[\x{300}-\x{36f}]": "has an accent stored apart from its letter",
+    r"[\x{a0}\x{200b}\x{feff}]": "holds a no-break or invisible space",
+}
+_TWIN_ROWS = 2_000
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 
 
 def id_column(
@@ -32,11 +41,28 @@ def id_column(
         try:
             check_id(texts[row].as_py(), role)
         except InvalidInputError as error:
-            raise reading.error(rows.lines[row], error) from None
+            stray = not lengths[row] and reading.layout.header is not None
+            advice = "; remove any row of totals, units or notes" if stray else ""
+            raise reading.error(rows.lines[row], f"{error}{advice}") from None
     if optional:
         return pc.if_else(lengths > 0, texts, None)
-    _note_oddities(texts[:SAMPLE_ROWS], reading)
+    _note_oddities(texts[:SAMPLE_ROWS], _ODDITIES, reading)
+    if data.max(initial=0) > 0x7F:
+        _note_oddities(texts, _WIDE_ODDITIES, reading)
+    if reading.layout.header is not None:
+        _refuse_total(texts, rows, reading)
     return texts
+
+
+def note_twins(batch: pa.RecordBatch, reading: Reading) -> None:
+    """Point out two early ids that a person would take for the same."""
+    seen: dict[str, str] = {}
+    head = batch[:_TWIN_ROWS]
+    for agent in head["source"].to_pylist() + head["target"].to_pylist():
+        look = unicodedata.normalize("NFKC", agent).casefold().strip(" .")
+        if (twin := seen.setdefault(look, agent)) != agent:
+            reading.note(f"{quoted(twin)} and {quoted(agent)} look alike, but are two agents.")
+            return
 
 
 def text_column(rows: Rows, index: int, role: str, reading: Reading) -> pa.Array:
@@ -85,8 +111,15 @@ def _as_text(column: pa.Array, role: str, lines: NDArray[np.int64], reading: Rea
         raise InvalidInputError(f"the {role} column, of type {kind}, is not text") from error
 
 
-def _note_oddities(texts: pa.Array, reading: Reading) -> None:
-    for pattern, oddity in _ODDITIES.items():
+def _refuse_total(texts: pa.Array, rows: Rows, reading: Reading) -> None:
+    """Under numbered agents, a row of sums has the very shape of an edge."""
+    last = texts[-1].as_py()
+    if len(texts) > 2 and _TOTAL.fullmatch(last) and matches(texts[:-1], r"^\d+$").all():
+        raise reading.error(rows.lines[-1], f"{quoted(last)} starts a row of totals; remove it")
+
+
+def _note_oddities(texts: pa.Array, oddities: dict[str, str], reading: Reading) -> None:
+    for pattern, oddity in oddities.items():
         if (odd := matches(texts, pattern)).any():
             example = quoted(texts[int(odd.argmax())].as_py())
             reading.note(f"The id {example} {oddity}; ids are compared exactly as written.", oddity)

@@ -49,6 +49,8 @@ class _Cursor:
         while True:
             if not self._ended and len(self._text) - self._at < 2 * MAX_LINE_BYTES:
                 self._refill()
+            if (token := self._text[self._at : self._at + 1]) in '{}[],:"':
+                return token
             gap = _GAP.match(self._text, self._at, self._at + MAX_LINE_BYTES)
             start, self._at = self._at, gap.end() if gap else self._at
             if self._at - start < MAX_LINE_BYTES:
@@ -126,8 +128,10 @@ def _is_sequence(cursor: _Cursor, reading: Reading) -> bool:
     if reading.options.file_format is not None:
         return reading.options.file_format == "jsonl"
     if isinstance(first, dict):
-        holds_list = any(isinstance(first.get(key), list) for key in _LISTS[reading.subject])
-        return not holds_list or names_the_keys(list(first), reading)
+        lists = {key for key, value in first.items() if isinstance(value, list)}
+        fields = [key for key in first if key not in lists]
+        is_edge = reading.subject == "interactions" and names_the_keys(fields, reading)
+        return is_edge or lists.isdisjoint(_LISTS[reading.subject])
     if isinstance(first, list) and first and isinstance(first[0], str):
         return reading.subject == "interactions" or bool(re.match(r".*\]\s*\[", cursor.ahead(4096)))
     return False
@@ -154,6 +158,8 @@ def _wrapped(cursor: _Cursor, reading: Reading) -> Iterator[None]:
         if cursor.peek() != "[":
             if cursor.value() is False and key == "directed":
                 _declare_undirected(too_late=read is not None, reading=reading)
+        elif key == "columns" and not read:
+            yield  # pandas' "split" form: this list is the header of the rows in "data".
         elif key in wanted:
             if read:
                 raise InvalidInputError(f"the JSON object has both {read!r} and {key!r}; keep one")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 import numpy as np
+import pyarrow as pa
 
 from trustwalk._limits import MAX_IMPORT_BYTES, quoted
 from trustwalk._reading.columns import describe, given_column, holds_numbers, named_weight, only
@@ -14,7 +15,7 @@ from trustwalk._reading.ids import id_column, text_column
 from trustwalk._reading.names import ROLES, locate, locate_agent, locate_pair
 from trustwalk._reading.numbers import NumberParser
 from trustwalk._reading.reading import DEFAULT_OPTIONS, Reading, Rows, option
-from trustwalk._reading.source import FileSource, Source
+from trustwalk._reading.source import FileSource, Source, parsing
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import ReadOptions
 
@@ -61,7 +62,7 @@ def _listed(
     source: FileSource, reading: Reading, max_bytes: int
 ) -> Iterator[tuple[Rows, int, list[str]]]:
     """Each run of rows, with the place and the content of its column of agents."""
-    with ExitStack() as stack:
+    with ExitStack() as stack, parsing("table", pa.ArrowException):
         for rows in file_rows(Source(source, stack, max_bytes), reading):
             index = _agent_column(rows, reading)
             yield rows, index, id_column(rows, index, "agent", reading).to_pylist()

@@ -2,29 +2,31 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
-from trustwalk._reading.reading import Reading
+from trustwalk._reading.reading import MAX_COLUMNS, Reading
 
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
+def _pairs(text: str) -> tuple[tuple[str, ...], ...]:
+    return tuple(tuple(pair.split(">")) for pair in text.split())
+
+
 # Each tuple is in order of preference. Names are compared in the form that `plain` gives them.
-PAIRS = tuple(
-    (source, target)
-    for source, _, target in (
-        pair.partition(">")
-        for pair in _words(
-            "source>target src>dst src>dest src>tgt src>trg source>destination source>dest from>to "
-            "truster>trustee trustor>trustee rater>ratee rater>rated reviewer>reviewee "
-            "endorser>endorsee follower>followee follower>followed follower>following "
-            "sender>receiver sender>recipient buyer>seller voter>candidate origin>destination "
-            "user>friend ego>alter start>end node1>node2 user1>user2 agent1>agent2 id1>id2 "
-            "nodea>nodeb usera>userb row>col row>column i>j u>v"
-        )
-    )
+_FORMAL_PAIRS = _pairs(
+    "source>target src>dst src>dest src>tgt src>trg source>destination source>dest from>to"
 )
+# These may just as well be agents in a small example.
+_INFORMAL_PAIRS = _pairs(
+    "truster>trustee trustor>trustee rater>ratee rater>rated reviewer>reviewee endorser>endorsee "
+    "follower>followee follower>followed follower>following sender>receiver sender>recipient "
+    "buyer>seller voter>candidate origin>destination user>friend ego>alter startid>endid "
+    "node1>node2 user1>user2 agent1>agent2 id1>id2 row>col row>column i>j u>v"
+)
+_PAIRS = _FORMAL_PAIRS + _INFORMAL_PAIRS
 ROLES = {
     "weight": _words(
         "weight weights value rating score trust amount strength sign stars vote count wt val w v"
@@ -40,13 +42,18 @@ ROLES = {
     ),
     "reason": _words("reason why note notes comment description"),
 }
-_ALL = {word for words in (*PAIRS, *ROLES.values()) for word in words}
+_ALL = {word for words in (*_PAIRS, *ROLES.values()) for word in words}
 _NOUNS = re.compile(r"(?<=.)(?:node|user|agent|peer|account|vertex)?(?:id|fid|name|address|addr)?$")
+
+
+@lru_cache(maxsize=4096)
+def _plain(name: str) -> str:
+    return re.sub(r"(?<=.)[(\[].*|[\W_]", "", name.casefold())
 
 
 def plain(name: str) -> str:
     """A name without case, punctuation, or a unit in brackets: ``Time (UTC)`` is ``time``."""
-    return re.sub(r"(?<=.)[(\[].*|[\W_]", "", name[:100].casefold())
+    return _plain(name[:100])
 
 
 def locate(word: str, names: Sequence[str], *, agent: bool = False) -> list[int]:
@@ -67,7 +74,7 @@ def locate_pair(names: Sequence[str]) -> tuple[list[int], list[int]]:
     joined = " ".join(map(plain, names))
     found = [
         (locate(source, names, agent=True), locate(target, names, agent=True))
-        for source, target in PAIRS
+        for source, target in _PAIRS
         if source in joined or target in joined
     ]
     for sources, targets in found:
@@ -91,6 +98,8 @@ def locate_given(name: str, names: Sequence[str]) -> list[int]:
 
 def names_the_keys(names: Sequence[str], reading: Reading) -> bool:
     """Whether these cells name the columns that the subject cannot do without."""
+    if len(names) > MAX_COLUMNS:
+        return False
     options = reading.options
     asked = (
         options.source_column,
@@ -105,6 +114,11 @@ def names_the_keys(names: Sequence[str], reading: Reading) -> bool:
     if reading.subject == "interactions":
         return all(locate_pair(names))
     return bool(locate_agent(names))
+
+
+def has_formal_pair(names: Sequence[str]) -> bool:
+    """Whether the cells hold a pair like source and target, which no one calls their agents."""
+    return any(all(locate(word, names, agent=True) for word in pair) for pair in _FORMAL_PAIRS)
 
 
 def is_column_word(name: str) -> bool:

@@ -27,6 +27,13 @@ def is_number(text: str) -> bool:
     return bool(_ANY.match(_respelled(text)))
 
 
+def rough_value(text: str) -> float:
+    """The likelier value of a text that `is_number`: for judging a column, not reading it."""
+    number = _respelled(text)
+    comma = not re.match(_GRAMMARS["point"], number)
+    return float(re.sub(r"[ '’.]" if comma else r"[ '’,]", "", number).replace(",", "."))
+
+
 def _respelled(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
     negative = _NEGATIVE.fullmatch(text)
@@ -39,6 +46,11 @@ class NumberParser:
     def __init__(self, role: str, reading: Reading) -> None:
         self._role, self._reading = role, reading
         self._mark: str | None = reading.options.decimal
+
+    @property
+    def _typed(self) -> bool:
+        """Whether real numbers, spelled with a point, may stand among those that someone typed."""
+        return self._reading.layout.delimiter is None
 
     def parse(self, column: pa.Array, lines: NDArray[np.int64]) -> NDArray[np.float64]:
         """Return finite numbers, or refuse the first cell that is not one."""
@@ -57,14 +69,19 @@ class NumberParser:
         if self._mark != "comma":
             with suppress(pa.ArrowInvalid):
                 values = np.asarray(pc.cast(texts, pa.float64()))
-                if self._mark is None and (content(texts) == ord(".")).any():
+                if self._mark is None and not self._typed and (content(texts) == ord(".")).any():
                     self._settle_on_points(texts)
                 return values
         if (unusual := ~matches(texts, _ANY.pattern)).any():
             respelled = [_respelled(text or "") for text in texts.filter(unusual).to_pylist()]
             texts = pc.replace_with_mask(texts, pa.array(unusual), pa.array(respelled))
         fits = {mark: matches(texts, grammar) for mark, grammar in _GRAMMARS.items()}
+        if self._typed:
+            native = fits["point"] & ~mask(pc.match_substring(texts, ","))
+            fits = {mark: fit | native for mark, fit in fits.items()}
         self._mark = self._mark or self._detect_mark(texts, fits, lines)
+        if self._typed and self._mark == "comma":
+            texts = pc.if_else(native, pc.replace_substring(texts, ".", ","), texts)
         mark = self._mark or "point"
         for group in " '’" + ("," if mark == "point" else "."):
             texts = pc.replace_substring(texts, group, "")

@@ -53,12 +53,8 @@ def _iterable_rows(edges: Any, reading: Reading) -> Iterator[Rows]:
             "expected tuples or mappings of source, target and weight, a pandas frame, a NetworkX "
             f"graph or a scipy sparse matrix, not {quoted(edges)}"
         )
-    numeric = isinstance(edges, np.ndarray) and edges.dtype.kind in "biuf"
-    if numeric and (edges.ndim != 2 or edges.shape[0] == edges.shape[1]):
-        raise InvalidInputError(
-            f"an array of shape {edges.shape} is not clearly a list of edges: pass "
-            "scipy.sparse.csr_array(array) for an adjacency matrix, or array.tolist() for rows"
-        )
+    if isinstance(edges, np.ndarray):
+        _refuse_dense_matrix(edges)
     reading.positions = _POSITIONS
     for rows in record_rows(numbered_runs(map(_plain_record, edges)), reading):
         if (
@@ -68,6 +64,14 @@ def _iterable_rows(edges: Any, reading: Reading) -> Iterator[Rows]:
         ):
             raise InvalidInputError(f"a row has {rows.width} values; at most {_POSITIONS} are read")
         yield rows
+
+
+def _refuse_dense_matrix(array: NDArray[Any]) -> None:
+    if array.dtype.kind in "biuf" and (array.ndim != 2 or array.shape[0] == array.shape[1]):
+        raise InvalidInputError(
+            f"an array of shape {array.shape} is not clearly a list of edges: pass "
+            "scipy.sparse.csr_array(array) for an adjacency matrix, or array.tolist() for rows"
+        )
 
 
 def _plain_record(edge: Any) -> Any:

@@ -29,6 +29,8 @@ class Declaration:
     #: Matrix Market only: the line that gives the matrix's size, and that size.
     size_line: int = 0
     size: int = 0
+    #: Matrix Market only: whether each entry must have a value.
+    valued: bool = False
 
 
 def read_preamble(
@@ -71,7 +73,7 @@ def _matrix_market(banner: str, sample: list[tuple[int, str]], reading: Reading)
     reading.positions = ("source", "target", "weight")
     if kind[2] != "general":
         reading.mirror = 1 if kind[2] == "symmetric" else -1
-    return Declaration("Matrix Market", entries, line, height)
+    return Declaration("Matrix Market", entries, line, height, kind[1] != "pattern")
 
 
 def check_declared(runs: Iterator[Rows], declared: Declaration, reading: Reading) -> Iterator[Rows]:
@@ -81,6 +83,8 @@ def check_declared(runs: Iterator[Rows], declared: Declaration, reading: Reading
         count += len(rows.lines)
         if declared.size_line:
             _check_indices(rows, declared.size, reading)
+        if declared.valued:
+            rows.column(2)  # refuses a row that lacks it
         yield rows
     if declared.rows in (None, count):
         return

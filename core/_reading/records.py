@@ -1,6 +1,7 @@
 """Python values, from JSON or from a caller, as rows: mappings by key, sequences by position."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -14,6 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from trustwalk._limits import quoted
+from trustwalk._reading.heading import is_header
 from trustwalk._reading.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, Reading, Rows
 from trustwalk.errors import LimitError
 
@@ -32,15 +34,21 @@ def record_rows(runs: Iterable[tuple[list[Any], list[int]]], reading: Reading) -
     """Turn non-empty runs of records, each with its line numbers, into rows."""
     keys: dict[Any, None] = {}
     width = 0
+    names: list[str] | None = None
     for records, numbers in runs:
         lines = np.array(numbers, dtype=np.int64)
-        if reading.subject != "interactions":
+        bare = reading.subject != "interactions" and isinstance(records[0], str)
+        if bare:
             records = [[record] if isinstance(record, str) else record for record in records]
         keyed = bool(keys) or (not width and isinstance(records[0], Mapping))
         _check_kinds(records, lines, keyed, reading)
+        may_have_header = not (bare or keyed or width or reading.positions)
         if keyed:
             keys.update(dict.fromkeys(chain.from_iterable(records)))
             fields: list[Any] = list(keys) or [""]
+            names = [str(field) for field in fields]
+        elif names:
+            fields = list(range(width))
         else:
             width = max(width, *map(len, records))
             fields = list(range(width))
@@ -50,9 +58,11 @@ def record_rows(runs: Iterable[tuple[list[Any], list[int]]], reading: Reading) -
             [_text(_field(record, field)) or "" for field in fields]
             for record in records[:SAMPLE_ROWS]
         ]
-        names = [str(field) for field in fields] if keyed else None
-        column = partial(_column, records, fields, lines, reading)
-        yield Rows(names, sample, lines, column, sparse=True)
+        if may_have_header and is_header(sample, numbers[0], reading):
+            names, sample, records, lines = sample[0], sample[1:], records[1:], lines[1:]
+        if records:
+            column = partial(_column, records, fields, lines, reading)
+            yield Rows(names, sample, lines, column, sparse=True)
 
 
 def _check_kinds(
@@ -88,17 +98,17 @@ def _column(
 
 def to_array(values: list[Any], lines: NDArray[np.int64], reading: Reading) -> pa.Array:
     """Values of any types as one column: of numbers if they are all alike, or else of text."""
-    kinds = set(map(type, values))
-    if kinds <= {float, np.float64}:
-        return pa.array(values, pa.float64())
-    if kinds == {int} and max(map(abs, values)) < 2**63:
-        return pa.array(values, pa.int64())
-    texts = values if kinds == {str} else [_text(value) for value in values]
-    for row in [] if kinds == {str} else range(len(values)):
-        if texts[row] is None and values[row] is not _ABSENT:
-            raise reading.error(
-                lines[row], f"{quoted(values[row])} is not text, a number or a time"
-            )
+    kinds = set(map(type, values)) - {type(_ABSENT)}
+    given = [None if value is _ABSENT else value for value in values]
+    if kinds and kinds <= {int, float, np.float64}:
+        with suppress(OverflowError, pa.ArrowInvalid):  # an integer that the type cannot hold
+            return pa.array(given, pa.int64() if kinds == {int} else pa.float64())
+    texts = given
+    if kinds - {str}:
+        texts = [_text(value) for value in values]
+        for line, value, text in zip(lines, values, texts, strict=True):
+            if text is None and value is not _ABSENT:
+                raise reading.error(line, f"{quoted(value)} is not text, a number or a time")
     try:
         return pa.array(texts, pa.string())
     except UnicodeEncodeError as error:

@@ -18,6 +18,8 @@ Progress = Callable[[int], None]
 
 BLOCK_BYTES = 2 * 1024**2
 
+# How much of a gzip file to inflate before trusting the ratio.
+_TRIAL_BYTES = 64 * 1024**2
 _GZIP = b"\x1f\x8b"
 _GZIP_ERRORS = (EOFError, gzip.BadGzipFile, zlib.error)
 
@@ -27,13 +29,13 @@ def too_large(limit: int, what: str = "the file") -> TooLargeError:
 
 
 @contextmanager
-def parsing(what: str) -> Iterator[None]:
+def parsing(what: str, faults: type[Exception] = Exception) -> Iterator[None]:
     """Blame the file for whatever a third-party parser raises: damage can cause any exception."""
     try:
         yield
     except TrustwalkError:
         raise
-    except Exception as error:
+    except faults as error:
         raise InvalidInputError(
             f"the file is not a readable {what}: {quoted(str(error) or type(error).__name__)}"
         ) from error
@@ -74,16 +76,13 @@ class Source:
         self, source: FileSource, stack: ExitStack, limit: int, progress: Progress | None = None
     ) -> None:
         self.limit = limit
-        self._stack, self._progress = stack, progress
-        self._file = _open(source, stack)
-        self._size = _size_of(self._file)
-        if self._size is not None:
-            if self._size > limit:
-                raise too_large(limit)
-            _refuse_gzip_bomb(self._file, self._size, limit)
-        self._stream = _Counted(self._read_file, limit, "the file", progress)
-        self.compressed = self._stream.peek(2) == _GZIP
+        self._stack, self._progress, self._reported = stack, progress, 0
+        self._attach(_open(source, stack))
+        self.compressed = self.head(2) == _GZIP
         if self.compressed:
+            file = self._spooled() if self._size is None else self._file
+            _refuse_gzip_bomb(file, limit)
+            self._attach(file)
             raw: Any = self._stream  # GzipFile needs no more of it than read()
             self._gzip = stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb"))
             self._stream = _Counted(self._inflate, limit, "the decompressed file", None)
@@ -98,11 +97,25 @@ class Source:
 
     def seekable(self) -> IO[bytes]:
         """The content as a random-access file, for formats that keep their index at the end."""
-        if self._size is not None and not self.compressed:
-            if self._progress:
-                self._progress(self._size)
-            self._file.seek(0)
-            return self._file
+        if self._size is None or self.compressed:
+            return self._spooled()
+        self._report(self._size)
+        self._file.seek(0)
+        return self._file
+
+    def _attach(self, file: IO[bytes]) -> None:
+        self._file, self._size = file, _size_of(file)
+        if self._size is not None and self._size > self.limit:
+            raise too_large(self.limit)
+        self._stream = _Counted(self._read_file, self.limit, "the file", self._report)
+
+    def _report(self, count: int) -> None:
+        # A spooled stream is read twice, and progress must not go back.
+        if self._progress and count > self._reported:
+            self._reported = count
+            self._progress(count)
+
+    def _spooled(self) -> IO[bytes]:
         spool = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         spool.writelines(self.blocks())
         spool.seek(0)
@@ -145,13 +158,13 @@ def _size_of(file: IO[bytes]) -> int | None:
     return None
 
 
-def _refuse_gzip_bomb(file: IO[bytes], size: int, limit: int) -> None:
+def _refuse_gzip_bomb(file: IO[bytes], limit: int) -> None:
     """Measure a gzip file that looks too large, since inflating is far quicker than parsing.
 
     The size in the trailer is only a hint: it is modulo 4 GiB, covers the last member alone, and
     is noise in a truncated file. So is the ratio seen so far. Either keeps the measuring going.
     """
-    if size > 4 and file.read(2) == _GZIP:
+    if (size := file.seek(0, io.SEEK_END)) > 4:
         file.seek(-4, io.SEEK_END)
         declared = int.from_bytes(file.read(4), "little")
         file.seek(0)
@@ -162,6 +175,6 @@ def _refuse_gzip_bomb(file: IO[bytes], size: int, limit: int) -> None:
                 total += len(block)
                 if total > limit:
                     raise too_large(limit, "the decompressed file")
-                if max(declared, 2 * total * size / file.tell()) <= limit:
+                if total > _TRIAL_BYTES and max(declared, 2 * total * size / file.tell()) <= limit:
                     break
     file.seek(0)

@@ -11,7 +11,7 @@ from dateutil import parser
 from numpy.typing import NDArray
 
 from trustwalk._limits import quoted
-from trustwalk._reading.numbers import NumberParser, is_number, is_numeric
+from trustwalk._reading.numbers import NumberParser, is_number, is_numeric, rough_value
 from trustwalk._reading.reading import Reading, mask, matches, option
 
 _EARLIEST = datetime.min.replace(tzinfo=UTC).timestamp()
@@ -29,7 +29,7 @@ _WRITTEN = re.compile(
     rf"{_NUMERIC_DATE}|(?:\w+,? )?(?:\d\d?[- ]{_MONTH}[- ,]+\d\d|{_MONTH} +\d\d?\w*,? \d\d)", re.I
 )
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d))?$"
-_NUMBER_LIKE = r"^[-+−]?[\d ,'’\x{a0}\x{202f}.]*\d(?:[eE][-+]?\d+)?$"
+_NUMBER_LIKE = r"^[-+−]?[\p{Nd}\p{Zs},'’.．]*\p{Nd}(?:[eE][-+]?\d+)?$"
 _MISSING = pa.array(["", "NA", "N/A", "NULL", "null", "NaT", "None", "\\N"])
 
 
@@ -38,20 +38,16 @@ def is_written_date(text: str) -> bool:
 
 
 def looks_like_times(texts: list[str]) -> bool:
-    """Whether an unnamed column holds dates, or epoch times from about 1980 to 2050."""
+    """Whether most of a column's cells are dates, or epoch times from about 1980 to 2050."""
     dates = sum(is_written_date(text) or bool(re.match(_COMPACT, text)) for text in texts)
-    if 2 * dates > len(texts):
-        return True
-    try:
-        values = np.array([float(re.sub(r",(?=\d+$)", ".", text)) for text in texts])
-    except ValueError:
-        return False
-    if not np.isfinite(values).all() or not (values % 1e7).any():
-        return False  # Round numbers are amounts.
-    return any(
-        ((values > 3e8 * unit) & (values < 2.5e9 * unit)).mean() > 0.9
+    values = np.array([rough_value(text) for text in texts if is_number(text)])
+    values = values[np.isfinite(values)]
+    values = values[values % 1e7 != 0]  # Round numbers are amounts.
+    epochs = max(
+        np.count_nonzero((values > 3e8 * unit) & (values < 2.5e9 * unit))
         for unit in _PER_SECOND.values()
     )
+    return bool(2 * (dates + epochs) > len(texts))
 
 
 class TimeParser:
@@ -90,20 +86,17 @@ class TimeParser:
             column = pc.cast(column, pa.timestamp("ms"))
         if pa.types.is_timestamp(column.type):
             return _from_timestamps(column)
-        if is_numeric(column.type) and self._unit not in (None, "compact"):
-            return self._from_numbers(column, lines)
         if not (is_numeric(column.type) or pa.types.is_string(column.type)):
             return np.full(len(column), np.nan)
-        if self._unit in (None, "compact"):
+        if self._unit is None and self._reading.positions:
+            self._unit = "by size"  # Where columns have fixed meanings, numbers count from 1970.
+        if self._unit is None and _is_compact(column):
+            self._unit = "compact"
+            self._reading.note("Times were read as digits of year, month and day.")
+        if self._unit == "compact":
             texts = pc.cast(column, pa.string())
-            if self._unit or (
-                re.match(_COMPACT, texts[0].as_py()) and matches(texts, _COMPACT).all()
-            ):
-                self._unit = "compact"
-                self._reading.note("Times were read as digits of year, month and day.")
-                return self._from_dates(
-                    pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4\5\6"), lines
-                )
+            texts = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4\5\6")
+            return self._from_dates(pc.ascii_rtrim_whitespace(texts), lines)
         if is_numeric(column.type) or _casts(column, pa.float64()) is not None:
             return self._from_numbers(column, lines)
         numeric = matches(column, _NUMBER_LIKE) & ~matches(column, _NUMERIC_DATE)
@@ -125,7 +118,7 @@ class TimeParser:
         for step in np.flatnonzero(np.bincount(steps)):
             unit = ("seconds", "milliseconds", "microseconds", "nanoseconds")[step]
             self._reading.note(f"Numeric times were read as {unit} since 1970.")
-        return values / np.array(list(_PER_SECOND.values()))[steps]
+        return np.asarray(values / np.array(list(_PER_SECOND.values()))[steps])
 
     def _detect_unit(self, values: NDArray[np.float64]) -> str:
         if ((values > 25_000) & (values < 60_000)).all():
@@ -144,6 +137,8 @@ class TimeParser:
         if (seconds := self._from_iso(texts)) is not None:
             return seconds
         texts = self._year_first(texts, lines)
+        texts = pc.replace_substring_regex(texts, r" (\d:\d\d)", r" 0\1")
+        texts = pc.replace_substring_regex(texts, r"(:\d\d(?:\.\d+)?) UTC$", r"\1Z")
         if (seconds := self._from_iso(texts)) is not None:
             return seconds
         distinct = pc.dictionary_encode(texts)
@@ -154,7 +149,7 @@ class TimeParser:
             if moment.tzinfo is None:
                 self._note_utc()
             values[index] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        return values[np.asarray(distinct.indices)]
+        return np.asarray(values[np.asarray(distinct.indices)])
 
     def _from_iso(self, texts: pa.Array) -> NDArray[np.float64] | None:
         for zone in ("UTC", None):
@@ -213,6 +208,11 @@ def _detect_order(
     return "dmy" if dotted.all() else None  # No country writes month.day.year.
 
 
+def _is_compact(column: pa.Array) -> bool:
+    """Whether all the values are like 20240131 or 20240131235959."""
+    return all(matches(pc.cast(part, pa.string()), _COMPACT).all() for part in (column[:1], column))
+
+
 def _casts(texts: pa.Array, kind: pa.DataType) -> pa.Array | None:
     with suppress(pa.ArrowInvalid):
         pc.cast(texts[:1], kind)  # A cast that fails is slow in proportion to its length.
@@ -234,7 +234,7 @@ def _parse_date(text: str) -> datetime | None:
     # dateutil reads "GMT+1" in the POSIX sense, as an hour behind, which no one means in a date.
     text = re.sub(r"\s*(?:GMT|UTC)(?=[-+]\d)", " ", text)
     try:
-        moment = parser.parse(text, datetime(1, 1, 1), tzinfos=_known_zone)
+        moment = parser.parse(text, default=datetime(1, 1, 1), tzinfos=_known_zone)
     except (ValueError, ArithmeticError):
         return None
     # Given a month above 12, dateutil swaps it with the day; given no year, it takes the default.

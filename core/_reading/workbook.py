@@ -35,12 +35,14 @@ def workbook_rows(source: Source, reading: Reading) -> Iterator[Rows]:
     reading.found(format="xlsx")
     reading.place = "row"
     file = source.seekable()
-    with parsing(_WHAT), warnings.catch_warnings(action="ignore"):
+    # It warns of the styles and extensions that it would drop in saving, which never happens here.
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
+    with parsing(_WHAT):
         _check_archive(file, min(source.limit, MAX_WORKBOOK_BYTES))
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         sheet = _choose_sheet(workbook.worksheets, reading)
     reading.found(sheet=sheet.title)
-    for rows in grid_rows(_cells(sheet, reading), reading):
+    for rows in grid_rows(_cells(sheet, source.limit, reading), reading):
         yield replace(rows, column=partial(_without_errors, rows, reading))
 
 
@@ -90,12 +92,15 @@ def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
     return chosen
 
 
-def _cells(sheet: Any, reading: Reading) -> Iterator[Cells]:
+def _cells(sheet: Any, limit: int, reading: Reading) -> Iterator[Cells]:
     skipped = reading.options.skip_rows or 0
     rows = ((number, row) for number, row in _texts(sheet) if number > skipped)
-    margin = None
+    margin, total = None, 0
     with parsing(_WHAT):
         while run := _take_run(rows):
+            total += sum(len(cell) for _, row in run for cell in row)
+            if total > limit:
+                raise too_large(limit, "the workbook's text")
             if margin is None:
                 margin = _margin([row for _, row in run], reading)
             if beside := [number for number, row in run if any(row[:margin])]:

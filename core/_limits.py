@@ -15,6 +15,7 @@ MAX_SEED_SETS = 50
 MAX_NOTE_LENGTH = 2_000
 MAX_WAIT_SECONDS = 300
 MAX_JSON_BYTES = 10 * 1024**2
+MAX_LIST_BYTES = 64 * 1024**2
 MAX_IMPORT_BYTES = 2 * 1024**3
 
 # Ratings whose sum is this small a share of their summed magnitudes have cancelled: what is left

@@ -25,32 +25,33 @@ class Settings(BaseSettings):
     broker_url: SecretStr | None = None
     admin_key: SecretStr | None = None
 
-    debounce_seconds: float = Field(1, ge=0)
-    max_wait_seconds: float = Field(10, ge=0)
+    debounce_seconds: float = Field(default=1, ge=0)
+    max_wait_seconds: float = Field(default=10, ge=0)
     nightly_time: datetime.time = datetime.time(3)
     timezone: ZoneInfo = ZoneInfo("UTC")
-    sweep_seconds: float = Field(5, gt=0)
-    lease_seconds: float = Field(30, gt=0)
-    max_attempts: int = Field(3, ge=1)
-    retry_seconds: float = Field(2, ge=0)
+    sweep_seconds: float = Field(default=5, gt=0)
+    lease_seconds: float = Field(default=30, gt=0)
+    max_attempts: int = Field(default=3, ge=1)
+    retry_seconds: float = Field(default=2, ge=0)
+    recover_seconds: float = Field(default=300, ge=0)
 
-    worker_processes: int = Field(2, ge=1)
-    worker_threads: int | None = Field(None, ge=1)
-    job_memory_mb: int = Field(4096, ge=1)
-    job_timeout_seconds: float = Field(3600, gt=0)
-    split_seconds: float = Field(60, ge=0)
-    block_seconds: float = Field(10, gt=0)
-    betweenness_agents: int = Field(2000, ge=0)
-    max_stored_scores: int = Field(200_000_000, ge=1)
+    worker_processes: int = Field(default=2, ge=1)
+    worker_threads: int | None = Field(default=None, ge=1)
+    job_memory_mb: int = Field(default=4096, ge=1)
+    job_timeout_seconds: float = Field(default=3600, gt=0)
+    split_seconds: float = Field(default=60, ge=0)
+    block_seconds: float = Field(default=10, gt=0)
+    betweenness_agents: int = Field(default=2000, ge=0)
+    max_stored_scores: int = Field(default=200_000_000, ge=1)
 
-    keep_snapshots: int = Field(5, ge=1)
-    keep_nightly_snapshots: int = Field(14, ge=0)
-    keep_jobs_days: float = Field(14, ge=0)
+    keep_snapshots: int = Field(default=5, ge=1)
+    keep_nightly_snapshots: int = Field(default=14, ge=0)
+    keep_jobs_days: float = Field(default=14, ge=0)
 
-    heavy_queries: int = Field(2, ge=1)
-    query_cache_mb: int = Field(1024, ge=0)
-    rate_limit: int = Field(0, ge=0)
-    max_import_bytes: int = Field(MAX_IMPORT_BYTES, ge=1)
+    heavy_queries: int = Field(default=2, ge=1)
+    query_cache_mb: int = Field(default=1024, ge=0)
+    rate_limit: int = Field(default=0, ge=0)
+    max_import_bytes: int = Field(default=MAX_IMPORT_BYTES, ge=1)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "text"] = "json"
@@ -61,6 +62,11 @@ class Settings(BaseSettings):
         if key is not None and len(key.get_secret_value()) < _MIN_KEY_LENGTH:
             raise ValueError(f"needs at least {_MIN_KEY_LENGTH} characters")
         return key
+
+    @property
+    def job_memory_bytes(self) -> int:
+        """The budget of one job, or of one question solved on demand."""
+        return self.job_memory_mb * 2**20
 
     def required(self, name: Literal["database_url", "broker_url"]) -> str:
         """Return a URL that this process cannot run without."""

@@ -140,7 +140,7 @@ class Recorded(Change):
 
 
 class Imported(Recorded):
-    """How a file was read and what it added, or in a dry run would add.
+    """How a file was read and what it added. A dry run adds nothing.
 
     ``already_imported`` says that the same rows came before, and were not added again.
     """

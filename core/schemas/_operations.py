@@ -9,7 +9,7 @@ from pydantic import Field
 from trustwalk._vocabulary import Method
 from trustwalk.schemas._fields import Label, Name, Page, PageQuery, Reply, Request
 
-JobState = Literal["queued", "running", "retrying", "succeeded", "failed"]
+JobState = Literal["queued", "running", "succeeded", "failed"]
 JobTrigger = Literal["change", "manual", "nightly"]
 Scope = Literal["read", "write", "admin"]
 

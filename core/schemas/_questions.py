@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trustwalk._limits import MAX_AVOIDED, MAX_BATCH, MAX_WAIT_SECONDS
-from trustwalk._vocabulary import SeedMeasure, Variant
+from trustwalk._vocabulary import ExportFormat, SeedMeasure, Variant
 from trustwalk.results import FallOrder
 from trustwalk.schemas._fields import AgentId, PageQuery, Request
 
@@ -39,7 +39,7 @@ class ScoreQuestion(Question):
     """A read of scores in one variant. ``base`` ignores flags and ``avoid`` alike."""
 
     variant: Variant = "blocked"
-    avoid: Avoided = []
+    avoid: Avoided = Field(default=[])
 
 
 class SourceQuestion(ScoreQuestion):
@@ -116,6 +116,13 @@ class LeaderboardQuery(Waiting, PageQuery):
     )
 
 
+class ExportQuery(Waiting):
+    """A file of a graph's data."""
+
+    format: ExportFormat = "csv"
+    variant: Variant = Field(default="blocked", description="That of scores and global trust.")
+
+
 class EntryQuery(Question):
     """One entry of M, the pseudoinverse of the random walk Laplacian."""
 
@@ -128,7 +135,7 @@ class HittingQuery(Question):
 
     source: AgentId
     target: State = None
-    avoid: Avoided = []
+    avoid: Avoided = Field(default=[])
 
 
 class CommuteQuery(HittingQuery):

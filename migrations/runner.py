@@ -1,0 +1,47 @@
+"""Bringing a database up to this release's schema."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from sqlalchemy import Connection, text
+
+from trustwalk.errors import InvalidInputError
+from trustwalk.models.database import Database, refuse_newer_schema, set_local
+from trustwalk.models.settings import Settings
+from trustwalk.models.tables import SCHEMA
+
+_LOCK = text("SELECT pg_advisory_xact_lock(hashtextextended('trustwalk migrations', 0))")
+
+
+def migrate(settings: Settings) -> None:
+    """Apply the missing revisions in one transaction. Two at once take turns."""
+    database = Database(settings)
+    try:
+        with database.transaction() as connection:
+            connection.execute(_LOCK)
+            # A migration that waits for a table would make every reader queue behind it.
+            set_local(connection, lock_timeout="30s")
+            _check_encoding(connection)
+            # IF NOT EXISTS would need the right to create schemas, which an app may withhold.
+            if connection.execute(text(f"SELECT to_regnamespace('{SCHEMA}')")).scalar() is None:
+                connection.execute(text(f"CREATE SCHEMA {SCHEMA}"))
+            context = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA})
+            refuse_newer_schema(context.get_current_revision() or "")
+            command.upgrade(configuration(connection), "head")
+    finally:
+        database.close()
+
+
+def configuration(connection: Connection | None = None) -> Config:
+    """Return Alembic's configuration, for commands that run on ``connection``."""
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    return config
+
+
+def _check_encoding(connection: Connection) -> None:
+    encoding = connection.execute(text("SHOW server_encoding")).scalar_one()
+    if encoding != "UTF8":
+        raise InvalidInputError(f"the database's encoding is {encoding}, and Trustwalk needs UTF8")

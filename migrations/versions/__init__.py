@@ -1,0 +1,1 @@
+"""One module a revision, numbered in order. A released one never changes."""

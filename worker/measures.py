@@ -1,0 +1,97 @@
+"""What a snapshot holds besides rankings: the pseudoinverse, centralities and seed scores."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from sqlalchemy import Connection
+
+from trustwalk._arrays import Floats
+from trustwalk._iteration import Walk
+from trustwalk._markov import betweenness, centralities, factor_pseudoinverse
+from trustwalk._solver import Scorer
+from trustwalk._vocabulary import SeedMeasure, Variant
+from trustwalk.models import results, snapshots
+from trustwalk.models.database import Record
+from trustwalk.worker.drafts import Problem
+from trustwalk.worker.lease import Lease
+
+
+def save(
+    lease: Lease,
+    connection: Connection,
+    snapshot: Record,
+    problem: Problem,
+    diagonals: Mapping[Variant, Floats],
+    scorer: Scorer | None,
+    threads: int,
+) -> int | None:
+    """Store every measure that ``diagonals`` allow, and return the revision of the betweenness.
+
+    Given an exact ``scorer``, betweenness is computed if the graph is small or the job asks for it.
+    Otherwise the published values are carried over.
+    """
+    network = problem.network
+    walk = Walk(network.ratings.transitions)
+    factors = factor_pseudoinverse(walk, diagonals.get("base"))
+    snapshots.save_factors(connection, snapshot.id, factors)
+
+    measures = centralities(walk, factors)
+    if "base" in diagonals:
+        measures["base_global_trust"] = _global_trust(walk, diagonals["base"])
+    if "blocked" in diagonals:
+        unflagged = walk.without(network.flagged)
+        measures["global_trust"] = _global_trust(unflagged, diagonals["blocked"])
+    elif "base" in diagonals and not len(network.flagged):
+        measures["global_trust"] = measures["base_global_trust"]
+
+    revision = None
+    is_small = walk.size <= lease.database.settings.betweenness_agents
+    if scorer is not None and (is_small or lease.step.betweenness):
+        revision = network.revision
+        measures["betweenness"] = betweenness(
+            factors,
+            scorer.visits_from,
+            scorer.visits_to,
+            lambda done: lease.report("betweenness", 0.3 + 0.2 * done),
+            threads=threads,
+        )
+    elif earlier := results.earlier_betweenness(connection, snapshot.graph_id, network.numbers):
+        measures["betweenness"], revision = earlier
+    results.save_centralities(connection, snapshot.id, network.numbers, measures)
+    _save_seed_scores(lease, connection, snapshot, problem, diagonals)
+    return revision
+
+
+def _global_trust(walk: Walk, diagonal: Floats) -> Floats:
+    """Return the mean of everyone's score of each agent: (1ᵀG)_j / (n·G_jj)."""
+    return walk.solve_left(walk.is_open / walk.size) / diagonal
+
+
+def _save_seed_scores(
+    lease: Lease,
+    connection: Connection,
+    snapshot: Record,
+    problem: Problem,
+    diagonals: Mapping[Variant, Floats],
+) -> None:
+    network = problem.network
+    if not network.seed_sets:
+        return
+    graph = network.as_graph(
+        diagonals,
+        bounded=snapshot.method == "bounded",
+        memory_bytes=lease.database.settings.job_memory_bytes,
+    )
+    for variant in problem.stored(problem.settings.variants):
+        # PHT divides by the diagonal. Without one it is left to be answered on demand.
+        has_diagonal = ("base" if variant == "base" else "blocked") in diagonals
+        measures: list[SeedMeasure] = ["pagerank", "pht"] if has_diagonal else ["pagerank"]
+        for name in network.seed_sets:
+            if not (seeds := network.seeds(name)):
+                continue
+            for measure in measures:
+                scores = graph.seeded_many(seeds, network.agents, measure, variant=variant)
+                key = (name, variant, measure)
+                results.save_seed_ranking(
+                    connection, snapshot.id, key, network.numbers, np.array(scores)
+                )

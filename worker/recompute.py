@@ -1,0 +1,198 @@
+"""A job's three kinds of step: solve the graph, rank a block of its sources, and publish.
+
+A small job does all three in its first step. A large one keeps what its later steps need in its
+draft snapshot, so workers share nothing but the database.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from sqlalchemy import Connection
+
+from trustwalk._arrays import Floats
+from trustwalk._vocabulary import Variant
+from trustwalk.models import arrays, graphs, jobs, networks, revisions, snapshots, steps
+from trustwalk.models.database import Record
+from trustwalk.models.steps import LeaseLostError
+from trustwalk.schemas import GraphSettings
+from trustwalk.worker import measures
+from trustwalk.worker.drafts import DIAGONALS, Draft, Problem, choose_sources
+from trustwalk.worker.lease import Lease
+
+_MOST_BLOCKS = 10_000
+# The arrays under this prefix serve the job alone, and go when it publishes.
+_SCRATCH = "job/"
+
+# The draft that this process last worked on, so that its next block need not solve it again.
+_recent: dict[int | None, Draft] = {}
+
+
+def run(lease: Lease, threads: int) -> str:
+    """Carry out a leased step, and say what came of it."""
+    kinds = {"solve": _solve, "block": _rank_block, "publish": _finish_split_job}
+    return kinds[lease.step.kind](lease, threads)
+
+
+def forget() -> None:
+    """Free the memory that is held for further blocks."""
+    _recent.clear()
+
+
+def _solve(lease: Lease, threads: int) -> str:
+    database, step = lease.database, lease.step
+    problem = _read(lease)
+    if problem is None:
+        return "the scores were already up to date"
+    draft = _start_draft(lease, problem, threads)
+    snapshot, is_exact = draft.snapshot, draft.plan.method == "exact"
+    blocks = _count_blocks(lease, draft)
+
+    with steps.transaction(database, step) as connection:
+        snapshots.save_network(connection, snapshot.id, problem.network)
+        betweenness = None
+        if is_exact:
+            diagonals = draft.exact_diagonals()
+            lease.report("measuring", 0.3)
+            snapshots.save_diagonals(connection, snapshot.id, diagonals)
+            betweenness = measures.save(
+                lease, connection, snapshot, problem, diagonals, draft.scorer, threads
+            )
+        if blocks > 1:
+            arrays.save(connection, snapshot.id, {f"{_SCRATCH}sources": problem.sources})
+            steps.hold(connection, step)
+            snapshots.note_betweenness(connection, snapshot.id, betweenness)
+            steps.split(connection, step, blocks)
+            _recent[snapshot.id] = draft
+            return f"split revision {snapshot.revision} into {blocks} blocks"
+
+        estimates = draft.rank(lease, connection, problem.sources, done=0.5 if is_exact else 0.1)
+        if not is_exact:
+            betweenness = _measure_from(estimates, lease, connection, snapshot, problem, threads)
+        return _publish(lease, connection, snapshot, betweenness)
+
+
+def _rank_block(lease: Lease, threads: int) -> str:
+    database, step = lease.database, lease.step
+    if step.snapshot_id not in _recent:
+        forget()
+        snapshot, problem = _reopen(lease)
+        lease.report("solving", 0)
+        plan = problem.plan(snapshot.method, database.settings.job_memory_bytes, threads)
+        _recent[snapshot.id] = Draft(snapshot, problem, plan, problem.solve(plan, threads))
+    draft = _recent[step.snapshot_id]
+    sources = np.array_split(draft.problem.sources, step.blocks)[step.block]
+
+    with steps.transaction(database, step) as connection:
+        estimates = draft.rank(lease, connection, sources, done=0)
+        if draft.plan.method == "bounded":
+            named = {f"{_SCRATCH}diagonal/{v}/{step.block}": d for v, d in estimates.items()}
+            arrays.save(connection, draft.snapshot.id, named)
+        steps.hold(connection, step)
+        steps.finish_block(connection, step)
+    return f"ranked block {step.block + 1} of {step.blocks}"
+
+
+def _finish_split_job(lease: Lease, threads: int) -> str:
+    step = lease.step
+    problem = _recent[step.snapshot_id].problem if step.snapshot_id in _recent else None
+    forget()
+    lease.report("measuring", 0)
+    with steps.transaction(lease.database, step) as connection:
+        snapshot = _find_draft(connection, lease)
+        betweenness = snapshot.betweenness_revision
+        if snapshot.method == "bounded":
+            problem = problem or _reopen(lease)[1]
+            pieces = arrays.load(connection, snapshot.id, f"{_SCRATCH}diagonal/")
+            estimates = {
+                variant: np.concatenate([pieces[f"{variant}/{b}"] for b in range(step.blocks)])
+                for variant in problem.stored(problem.settings.variants)
+            }
+            betweenness = _measure_from(estimates, lease, connection, snapshot, problem, threads)
+        outcome = _publish(lease, connection, snapshot, betweenness)
+        arrays.discard(connection, snapshot.id, _SCRATCH)
+    return outcome
+
+
+def _read(lease: Lease) -> Problem | None:
+    """Read the newest revision, or end the job if an earlier one has already scored it."""
+    database, step = lease.database, lease.step
+    lease.report("reading", 0)
+    with steps.reading(database, step) as connection:
+        graph = revisions.find_graph(connection, step.graph)
+        if step.trigger != "change" or graph.revision > graph.scored_revision:
+            settings = GraphSettings.model_validate(graph.settings)
+            graphs.check_stored_scores(settings, graph.agents, database.settings)
+            networks.check_memory(connection, graph, database.settings.job_memory_bytes)
+            network = networks.read(connection, graph)
+            return Problem(network, settings, choose_sources(network, settings))
+    with steps.transaction(database, step) as connection:
+        steps.hold(connection, step)
+        jobs.note(connection, step.job_id, revision=graph.revision)
+        jobs.finish(connection, step.job_id, "succeeded")
+    return None
+
+
+def _start_draft(lease: Lease, problem: Problem, threads: int) -> Draft:
+    database, step = lease.database, lease.step
+    lease.report("planning", 0.05)
+    plan = problem.plan(problem.settings.method, database.settings.job_memory_bytes, threads)
+    with steps.transaction(database, step) as connection:
+        steps.hold(connection, step)
+        nightly = step.trigger == "nightly"
+        snapshot = snapshots.draft(
+            connection, step.graph_id, problem.network, problem.settings, plan, nightly=nightly
+        )
+        facts = {"snapshot_id": snapshot.id, "revision": snapshot.revision, "method": plan.method}
+        jobs.note(connection, step.job_id, **facts)
+    lease.report("solving", 0.1)
+    return Draft(snapshot, problem, plan, problem.solve(plan, threads))
+
+
+def _count_blocks(lease: Lease, draft: Draft) -> int:
+    settings, seconds = lease.database.settings, draft.plan.ranking_seconds
+    if seconds <= settings.split_seconds:
+        return 1
+    return min(
+        math.ceil(seconds / settings.block_seconds), len(draft.problem.sources), _MOST_BLOCKS
+    )
+
+
+def _reopen(lease: Lease) -> tuple[Record, Problem]:
+    with steps.reading(lease.database, lease.step) as connection:
+        snapshot = _find_draft(connection, lease)
+        network = snapshots.load_network(connection, snapshot)
+        sources = arrays.load(connection, snapshot.id, f"{_SCRATCH}sources")[""]
+    return snapshot, Problem(network, GraphSettings.model_validate(snapshot.settings), sources)
+
+
+def _find_draft(connection: Connection, lease: Lease) -> Record:
+    snapshot = snapshots.find(connection, lease.step.snapshot_id)
+    if snapshot is None:
+        raise LeaseLostError
+    return snapshot
+
+
+def _measure_from(
+    estimates: Mapping[Variant, Floats],
+    lease: Lease,
+    connection: Connection,
+    snapshot: Record,
+    problem: Problem,
+    threads: int,
+) -> int | None:
+    """Store a bounded snapshot's measures. Its walks estimate the diagonals if all were ranked."""
+    size = len(problem.network.agents)
+    whole = {v: values for v, values in estimates.items() if v in DIAGONALS and len(values) == size}
+    return measures.save(lease, connection, snapshot, problem, whole, None, threads)
+
+
+def _publish(
+    lease: Lease, connection: Connection, snapshot: Record, betweenness: int | None
+) -> str:
+    lease.report("publishing", 0.95)
+    steps.hold(connection, lease.step, publishing=True)
+    snapshots.note_betweenness(connection, snapshot.id, betweenness)
+    snapshots.publish(connection, snapshot)
+    jobs.finish(connection, lease.step.job_id, "succeeded")
+    return f"published revision {snapshot.revision}"

@@ -1,0 +1,80 @@
+"""Taking one step: claim it, run it under its lease, and record how it ended."""
+
+import logging
+import socket
+import time
+from contextlib import suppress
+
+from trustwalk._solver.threads import thread_count
+from trustwalk.errors import LimitError, TrustwalkError
+from trustwalk.models import retention, steps
+from trustwalk.models.database import Database
+from trustwalk.models.logs import hide_secrets, log_fields
+from trustwalk.models.steps import LeaseLostError, Step
+from trustwalk.worker import recompute
+from trustwalk.worker.lease import Lease
+from trustwalk.worker.wake import Waker
+
+_log = logging.getLogger(__name__)
+
+_LONGEST_REASON = 1000
+
+
+def take_a_step(database: Database, waker: Waker) -> None:
+    """Run the most pressing step, and pass the wake-up on while there are more."""
+    step = steps.claim(database, socket.gethostname())
+    for seconds in steps.set_alarms(database):
+        waker.wake(seconds)
+    if step is None or step.kind == "solve":
+        recompute.forget()
+    if step is None:
+        return
+    if steps.is_work_due(database):
+        waker.wake_soon()
+    with log_fields(job_id=step.job_id, graph=step.graph):
+        retry_seconds = run_step(database, step)
+    if retry_seconds is not None:
+        waker.wake(retry_seconds)
+    if steps.is_work_due(database):
+        waker.wake()
+    if step.kind != "block":
+        retention.prune_snapshots(database)
+
+
+def run_step(database: Database, step: Step) -> float | None:
+    """Run a claimed step. Return the seconds until its retry, if it needs one."""
+    started = time.monotonic()
+    try:
+        with Lease(database, step) as lease:
+            outcome = recompute.run(lease, _threads(database))
+    except LeaseLostError as error:
+        _log.warning("dropped a %s step: %s", step.kind, error)
+    except Exception as error:  # MemoryError too: uncaught, it would end the whole worker.
+        recompute.forget()
+        return _give_up(database, step, error)
+    else:
+        level = logging.DEBUG if step.kind == "block" else logging.INFO
+        _log.log(
+            level, outcome, extra={"fields": {"seconds": round(time.monotonic() - started, 3)}}
+        )
+    return None
+
+
+def _threads(database: Database) -> int:
+    """Share the cores among the steps that are running on this host."""
+    if database.settings.worker_threads:
+        return database.settings.worker_threads
+    running = max(1, steps.count_on_host(database, socket.gethostname()))
+    return max(1, thread_count(None) // running)
+
+
+def _give_up(database: Database, step: Step, error: Exception) -> float | None:
+    expected = isinstance(error, TrustwalkError)
+    reason = str(error) if expected else f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        reason = "the worker ran out of memory: lower TRUSTWALK_JOB_MEMORY_MB to what it has"
+    reason = hide_secrets(reason, database.settings)[:_LONGEST_REASON]
+    _log.error("a %s step failed: %s", step.kind, reason, exc_info=None if expected else error)
+    with suppress(LeaseLostError):
+        return steps.fail(database, step, reason, refused=isinstance(error, LimitError))
+    return None

@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.servers import running_postgres, running_valkey
 
+pytest_plugins = ["tests.support.service"]
+
 
 def pytest_configure(config):
     """Hide the user's settings and any running `up`, before a test module is even imported."""

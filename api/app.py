@@ -1,0 +1,99 @@
+"""The application: its routes, its description and its wiring."""
+
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+
+from trustwalk.api import problems
+from trustwalk.api.access import Gate
+from trustwalk.api.envelope import Envelope
+from trustwalk.api.metrics import RequestMetrics
+from trustwalk.api.routes import (
+    flags,
+    graphs,
+    health,
+    jobs,
+    keys,
+    measures,
+    ratings,
+    seeds,
+    transfers,
+    trust,
+)
+from trustwalk.api.service import Service
+from trustwalk.models.settings import Settings
+from trustwalk.schemas import Problem
+
+_DESCRIPTION = """\
+Exact trust scores from random walks. Send an API key as `Authorization: Bearer KEY`; `x-scope` on
+each operation is the scope that it needs. Errors are RFC 9457 problem details.
+"""
+
+# Routes are matched in order, so the busiest come first.
+_ROUTERS = (
+    trust.router,
+    ratings.router,
+    graphs.router,
+    flags.router,
+    seeds.router,
+    measures.router,
+    transfers.router,
+    jobs.router,
+    keys.router,
+    health.router,
+    health.open_router,
+)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Return the API. It connects to nothing until a request needs it."""
+    service = Service(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        logging.getLogger(__name__).info("api started")
+        yield
+        service.database.close()
+
+    app = _Described(
+        title="Trustwalk",
+        version=version("trustwalk"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        # FastAPI's own documentation pages load scripts from other hosts.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    app.state.service = service
+    app.state.gate = Gate()
+    app.state.metrics = RequestMetrics()
+    app.add_middleware(Envelope, metrics=app.state.metrics)
+    problems.install(app)
+    for router in _ROUTERS:
+        app.include_router(router, generate_unique_id_function=lambda route: route.name)
+    return app
+
+
+class _Described(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Describe the key, and errors as they really are."""
+        if self.openapi_schema is not None:
+            return self.openapi_schema
+        document = super().openapi()
+        components = document["components"]
+        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        components["schemas"]["Problem"] = Problem.model_json_schema()
+        for unused in ("HTTPValidationError", "ValidationError"):
+            components["schemas"].pop(unused, None)
+        content = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+        for operations in document["paths"].values():
+            for operation in operations.values():
+                operation["responses"].pop("422", None)
+                operation["responses"]["4XX"] = {"description": "Refused", "content": content}
+                operation["responses"]["503"] = {"description": "Try again", "content": content}
+        return document

@@ -1,0 +1,106 @@
+"""Prometheus metrics. Those of graphs and jobs come from the database, so any API has them all."""
+
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, Histogram, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from trustwalk.errors import UnavailableError
+from trustwalk.models import health
+from trustwalk.models.database import Database
+from trustwalk.models.jobs import DURATION_BUCKETS
+
+_PER_GRAPH = {
+    "staleness_seconds": ("stale_seconds", "Age of the oldest change that is not scored yet."),
+    "revisions_behind": ("revisions_behind", "Revisions that are not scored yet."),
+    "agents": ("agents", "Agents in the graph."),
+    "edges": ("edges", "Edges in the graph."),
+}
+
+
+class RequestMetrics:
+    """The requests that this process has answered."""
+
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        self._durations = Histogram(
+            "trustwalk_http_request_duration_seconds",
+            "Time to answer a request.",
+            ["method", "route", "status"],
+            buckets=(0.002, 0.01, 0.05, 0.25, 1, 5, 30),
+            registry=self.registry,
+        )
+
+    def observe(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Count one request."""
+        self._durations.labels(method, route, status).observe(seconds)
+
+
+def render(database: Database, requests: RequestMetrics) -> bytes:
+    """Return all metrics in Prometheus's text format."""
+    return generate_latest(requests.registry) + generate_latest(_ServiceMetrics(database))
+
+
+class _ServiceMetrics(Collector):
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def collect(self) -> Iterable[Metric]:
+        try:
+            vitals = health.vitals(self._database)
+        except UnavailableError:
+            vitals = None
+        yield _gauge("database_up", "Whether the database answers.", vitals is not None)
+        if vitals is not None:
+            yield from _of_graphs(vitals)
+            yield from _of_jobs(vitals)
+
+
+def _of_graphs(vitals: health.Vitals) -> Iterator[Metric]:
+    for name, (column, description) in _PER_GRAPH.items():
+        gauge = GaugeMetricFamily(f"trustwalk_graph_{name}", description, labels=["graph"])
+        for graph in vitals.graphs:
+            gauge.add_metric([graph.name], getattr(graph, column))
+        yield gauge
+    failing = GaugeMetricFamily(
+        "trustwalk_graph_failing", "Whether the graph's last job failed.", labels=["graph"]
+    )
+    for graph in vitals.graphs:
+        failing.add_metric([graph.name], graph.error is not None)
+    yield failing
+
+
+def _of_jobs(vitals: health.Vitals) -> Iterator[Metric]:
+    service, graphs = vitals.service, vitals.graphs
+    nightly = service.last_nightly_at.timestamp() if service.last_nightly_at else 0
+    oldest = max((graph.waiting_seconds for graph in graphs), default=0)
+    yield _gauge("workers", "Workers that have checked in lately.", service.workers)
+    yield _gauge("beats", "Beats that have checked in lately.", service.beats)
+    yield _gauge("jobs_queued", "Jobs waiting.", sum(graph.queued for graph in graphs))
+    yield _gauge("jobs_running", "Jobs running.", sum(graph.running for graph in graphs))
+    yield _gauge("oldest_queued_job_seconds", "How long a due job has waited.", oldest)
+    yield _gauge("last_nightly_timestamp_seconds", "When the last nightly run began.", nightly)
+
+    durations = HistogramMetricFamily(
+        "trustwalk_job_duration_seconds", "Time from a job's claim to its end.", labels=["state"]
+    )
+    for state in ("succeeded", "failed"):
+        totals = {row.up_to_seconds: row for row in vitals.job_totals if row.state == state}
+        counts = accumulate(totals[b].jobs if b in totals else 0 for b in DURATION_BUCKETS)
+        buckets = list(zip(map(floatToGoString, DURATION_BUCKETS), counts, strict=True))
+        durations.add_metric([state], buckets, sum(row.seconds for row in totals.values()))
+    yield durations
+    failures = sum(row.jobs for row in vitals.job_totals if row.state == "failed")
+    yield CounterMetricFamily("trustwalk_job_failures", "Jobs that gave up.", failures)
+
+
+def _gauge(name: str, description: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"trustwalk_{name}", description, value)

@@ -1,0 +1,110 @@
+"""Errors as RFC 9457 problem details."""
+
+import json
+import re
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import Scope
+
+from trustwalk import errors
+from trustwalk._limits import quoted
+from trustwalk.models.logs import hide_secrets
+from trustwalk.schemas import Problem
+
+MEDIA_TYPE = "application/problem+json"
+
+_RETRY_AFTER_SECONDS = "1"
+_MOST_CAUSES = 5
+# An unknown agent is both missing and invalid input, so the order matters.
+_STATUSES: dict[type[Exception], int] = {
+    errors.NotFoundError: 404,
+    errors.TooLargeError: 413,
+    errors.InvalidInputError: 422,
+    errors.ConflictError: 409,
+    errors.UnavailableError: 503,
+}
+_ALLOW_ORDER = ("GET", "POST", "PUT", "PATCH", "DELETE")
+
+
+def problem(
+    scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """Return the response for an error."""
+    body = Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=detail.encode(errors="backslashreplace").decode(),
+        request_id=scope.get("request_id"),
+    )
+    return Response(json.dumps(body.model_dump()), status, headers, MEDIA_TYPE)
+
+
+def install(app: FastAPI) -> None:
+    """Turn every expected error into a problem."""
+    app.exception_handler(errors.TrustwalkError)(_trustwalk_error)
+    app.exception_handler(RequestValidationError)(_invalid_request)
+    app.exception_handler(HTTPException)(_http_error)
+    app.exception_handler(ClientDisconnect)(_client_left)
+
+
+async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Response:
+    status = next((s for kind, s in _STATUSES.items() if isinstance(error, kind)), None)
+    if status is None:
+        raise error
+    if status != 503:
+        return problem(request.scope, status, str(error))
+    detail = hide_secrets(str(error), request.app.state.service.settings)
+    return problem(request.scope, status, detail, {"Retry-After": _RETRY_AFTER_SECONDS})
+
+
+async def _invalid_request(request: Request, error: RequestValidationError) -> Response:
+    causes = [_describe(cause) for cause in error.errors()[:_MOST_CAUSES]]
+    if (more := len(error.errors()) - len(causes)) > 0:
+        causes.append(f"and {more:,} more")
+    return problem(request.scope, 422, "; ".join(causes))
+
+
+async def _http_error(request: Request, error: HTTPException) -> Response:
+    # FastAPI wraps whatever goes wrong while it reads a body.
+    if isinstance(error.__cause__, errors.TooLargeError):
+        return await _trustwalk_error(request, error.__cause__)
+    detail, headers = error.detail, error.headers
+    if error.status_code == 404:
+        detail = f"there is no route {quoted(request.url.path)}"
+    if error.status_code == 405 and (allowed := _allowed_methods(request)):
+        headers = {"Allow": ", ".join(allowed)}
+    return problem(request.scope, error.status_code, detail, headers)
+
+
+async def _client_left(request: Request, _: ClientDisconnect) -> Response:
+    return problem(request.scope, 400, "the body ended early")
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Starlette names the methods of only the first route that has this path."""
+    for path, operations in request.app.openapi()["paths"].items():
+        if re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", path), request.url.path):
+            return [method for method in _ALLOW_ORDER if method.lower() in operations]
+    return []
+
+
+def _describe(cause: Mapping[str, Any]) -> str:
+    if cause["type"] == "json_invalid":
+        return f"the body is not JSON: {cause['ctx']['error']} at character {cause['loc'][-1]}"
+    value = cause.get("input")
+    if isinstance(value, bytes):
+        return "the body must be JSON, sent with Content-Type: application/json"
+    steps = [f"[{step}]" if isinstance(step, int) else f".{step}"[:80] for step in cause["loc"][1:]]
+    place = "".join(steps).removeprefix(".") or cause["loc"][0]
+    if cause["type"] == "extra_forbidden":
+        return f"{place}: no such field"
+    if cause["type"] == "value_error":
+        return f"{place}: {cause['msg'].removeprefix('Value error, ')}"
+    shown = isinstance(value, str | int | float) and cause["type"] != "missing"
+    return f"{place}: {cause['msg']}" + (f" (got {quoted(value)})" if shown else "")

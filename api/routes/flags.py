@@ -1,0 +1,44 @@
+"""Flags."""
+
+from typing import Annotated
+
+from fastapi import Query, Request
+
+from trustwalk import schemas
+from trustwalk.api.access import caller_of, needs
+from trustwalk.api.routes import GRAPH, guarded_router
+from trustwalk.api.service import service_of
+from trustwalk.models import flags, questions
+from trustwalk.schemas._fields import AgentId, Name
+
+router = guarded_router("flags", f"{GRAPH}/flags")
+
+
+@router.get("", openapi_extra=needs("read"))
+async def list_flags(
+    request: Request, graph: Name, query: Annotated[schemas.FlagQuery, Query()]
+) -> schemas.FlagPage:
+    """The flags in force, or their history."""
+    return await service_of(request).read(flags.list_flags, graph, query)
+
+
+@router.put("", openapi_extra=needs("write"))
+async def flag_agent(request: Request, graph: Name, flag: schemas.NewFlag) -> schemas.Change:
+    """Flag a bad actor. It is hidden at once; others' scores follow with the next snapshot."""
+    reasons, actor = {flag.agent: flag.reason}, caller_of(request).actor
+    return await service_of(request).write(flags.flag_agents, graph, reasons, actor)
+
+
+@router.delete("", openapi_extra=needs("write"))
+async def unflag_agent(request: Request, graph: Name, agent: AgentId) -> schemas.Change:
+    """Lift a flag."""
+    actor = caller_of(request).actor
+    return await service_of(request).write(flags.unflag_agent, graph, agent, actor)
+
+
+@router.get("/preview", openapi_extra=needs("read"))
+async def preview_flag(
+    request: Request, graph: Name, query: Annotated[schemas.PreviewQuery, Query()]
+) -> schemas.PreviewedFlag:
+    """Whose global trust would fall if an agent were flagged, and by how much."""
+    return await service_of(request).ask(questions.preview_flag, graph, query)

@@ -1,0 +1,88 @@
+"""What the routes share: the database, the reader, and the threads in which they are called."""
+
+import asyncio
+import functools
+import time
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec, TypeVar
+from weakref import WeakValueDictionary
+
+from anyio import CapacityLimiter, to_thread
+from starlette.requests import HTTPConnection
+
+from trustwalk.models import graphs
+from trustwalk.models.database import Database
+from trustwalk.models.scenes import MOST_WAITING, Reader
+from trustwalk.models.settings import Settings
+from trustwalk.schemas._questions import Waiting
+from trustwalk.worker.wake import Waker
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Query = TypeVar("Query", bound=Waiting)
+
+_LOOKUP_THREADS = 32
+_WRITER_THREADS = 10
+_WRITERS_PER_GRAPH = 2
+_MOST_EXPORTS = 4
+_FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.02, 0.25
+
+
+class Service:
+    """Each kind of slow work has its own share of threads, so that none can starve a lookup."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.waker = Waker(settings)
+        self.database = Database(settings, self.waker.wake_soon)
+        self.reader = Reader(self.database)
+        self.exports = asyncio.Semaphore(_MOST_EXPORTS)
+        self._readers = CapacityLimiter(_LOOKUP_THREADS + settings.heavy_queries + MOST_WAITING)
+        self._writers = CapacityLimiter(_WRITER_THREADS)
+        self._turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+
+    async def read(
+        self, function: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Call a function of the database that waits for no graph's writers."""
+        call = functools.partial(function, self.database, *args, **kwargs)
+        return await to_thread.run_sync(call, limiter=self._readers)
+
+    async def write(
+        self,
+        function: Callable[Concatenate[Database, str, P], T],
+        graph: str,
+        /,
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> T:
+        """Call a function that writes to a graph.
+
+        Its writers take turns anyway, so they queue here, where they hold no thread or connection
+        that another graph's writers could use.
+        """
+        async with self._turns.setdefault(graph, asyncio.Semaphore(_WRITERS_PER_GRAPH)):
+            call = functools.partial(function, self.database, graph, *args, **kwargs)
+            return await to_thread.run_sync(call, limiter=self._writers)
+
+    async def ask(self, answer: Callable[[Reader, str, Query], T], graph: str, query: Query) -> T:
+        """Answer a question, once its ``min_revision`` is scored or its wait is over."""
+        await self.wait_for(graph, query)
+        return await to_thread.run_sync(answer, self.reader, graph, query, limiter=self._readers)
+
+    async def wait_for(self, graph: str, query: Waiting) -> None:
+        """Wait, holding no thread. The answer itself refuses if the revision is still too old."""
+        if not query.wait or getattr(query, "fresh", False):
+            return
+        deadline, pause = time.monotonic() + query.wait, _FIRST_POLL_SECONDS
+        while await self.read(graphs.scored_revision, graph) < query.min_revision:
+            if (left := deadline - time.monotonic()) <= 0:
+                return
+            await asyncio.sleep(min(pause, left))
+            pause = min(pause * 1.3, _SLOWEST_POLL_SECONDS)
+
+
+def service_of(request: HTTPConnection) -> Service:
+    """Return the service that a request came to."""
+    service: Service = request.app.state.service
+    return service

@@ -1,12 +1,11 @@
 """The commands that run the service: all of it at once, or one production process each."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from trustwalk.cli._settings import current_settings, current_variables
+from trustwalk.cli._settings import current_settings
 from trustwalk.cli._stack.discovery import DATA_DIR_VARIABLE, default_data_dir
 
 if TYPE_CHECKING:
@@ -96,14 +95,12 @@ def probe(
         return
     from trustwalk.worker.processes import check_alive
 
-    check_alive(role)
+    check_alive(current_settings(), role)
 
 
 def _prepare_process() -> "Settings":
     from trustwalk.models.logs import configure_logging
 
-    # The worker's own children read their settings from the environment.
-    os.environ.update(current_variables())
     settings = current_settings()
     configure_logging(settings)
     return settings

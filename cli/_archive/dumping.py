@@ -15,10 +15,10 @@ def write_backup(url: str, path: Path) -> None:
     if not server.has_schema:
         raise NotFoundError(f"the database has no schema `{SCHEMA}`: there is nothing to back up")
     command = [*server.command("pg_dump"), f"--schema={SCHEMA}", "--format=custom"]
-    # Most of the bytes are scores, which a higher level makes no smaller, only slower.
+    # Most of the bytes are the digits of scores, on which a higher level gains little.
     command.append("--compress=1")
-    with replacing(path.resolve()) as file:
-        run("back up", command, stdout=file, env=server.environment)
+    with replacing(path.resolve()) as draft:
+        run("back up", [*command, f"--file={draft}"], env=server.environment)
 
 
 def _check_destination(path: Path) -> None:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from typing import Any
 
 import psutil
@@ -111,7 +112,7 @@ def spawn(
 
     It has a session of its own, so Ctrl-C reaches only the parent, which stops things in order.
     """
-    options = {"stdin": subprocess.DEVNULL, **options}
+    options = {"stdin": DEVNULL, **options}
     if sys.platform == "linux":
         options["preexec_fn"] = _tie_to_parent(orphan_signal)
     if log is None:
@@ -126,8 +127,7 @@ def spawn(
 
 def run(step: str, command: Sequence[str], *, stdin: str = "", **options: Any) -> None:
     """Run a program to its end. Nothing of it is left if the caller is interrupted."""
-    options = {"stdout": subprocess.DEVNULL, **options}
-    with spawn(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, **options) as process:
+    with spawn(command, stdin=PIPE, stdout=DEVNULL, stderr=PIPE, **options) as process:
         try:
             _, errors = process.communicate(stdin.encode())
         finally:

@@ -14,7 +14,7 @@ import psutil
 from trustwalk.cli._stack import unprivileged
 from trustwalk.cli._stack.child import Child, is_alive, kill_all, run, spawn, wait_for_exit
 from trustwalk.cli._stack.ports import LOOPBACK, lasting_port
-from trustwalk.cli._stack.private_files import lasting_secret, sync_folder
+from trustwalk.cli._stack.private_files import lasting_secret, sync
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
 from trustwalk.errors import ConflictError
 
@@ -143,7 +143,7 @@ def _create(folder: Path, home: Path) -> None:
     )
     run("write the database to disk", [*initdb, "--sync-only"], **options)
     draft.rename(folder)
-    sync_folder(folder.parent)
+    sync(folder.parent)
 
 
 def _enter(data: Path, account: unprivileged.Account | None) -> tuple[str, dict[str, Any]]:

@@ -6,27 +6,26 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
+def replacing(path: Path) -> Iterator[Path]:
     """Yield a new file of mode 0600 that takes the place of `path` if the block ends well."""
-    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=".trustwalk-")
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".trustwalk-")
+    os.close(descriptor)
+    draft = Path(name)
     try:
-        with open(descriptor, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
+        yield draft
+        sync(draft)
+        draft.replace(path)
     finally:
-        Path(draft).unlink(missing_ok=True)
-    sync_folder(path.parent)
+        draft.unlink(missing_ok=True)
+    sync(path.parent)
 
 
-def sync_folder(folder: Path) -> None:
-    """Make a rename inside `folder` survive a power cut."""
-    descriptor = os.open(folder, os.O_RDONLY)
+def sync(path: Path) -> None:
+    """Make a file's content, or a rename inside a folder, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
@@ -34,8 +33,8 @@ def sync_folder(folder: Path) -> None:
 
 
 def write_private(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(os.fsencode(text))
+    with replacing(path) as draft:
+        draft.write_bytes(os.fsencode(text))
 
 
 def lasting_secret(path: Path) -> str:

@@ -1,0 +1,225 @@
+"""Backups of an external database. test_up.py restores the embedded stack's, scores and all."""
+
+import os
+import subprocess
+
+import psycopg2
+import pytest
+
+from tests.support.servers import execute
+from tests.support.stack import refusal, run_trustwalk
+from trustwalk.cli._archive import restore_backup, write_backup
+from trustwalk.cli._archive.tools import find_program, inspect_server
+from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
+from trustwalk.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
+from trustwalk.migrations import migrate
+from trustwalk.models.database import Database
+from trustwalk.models.graphs import put_graph
+from trustwalk.models.interactions import record
+from trustwalk.models.roles import grant_views
+from trustwalk.models.settings import load_settings
+from trustwalk.schemas import GraphSettings, Interaction, InteractionBatch
+
+AWKWARD_IDS = ["007", "\\.", "\\N", "'; COMMIT; --", "-- Name: x", "ü😀"]
+
+
+@pytest.fixture(scope="module")
+def migrated(postgres):
+    url = postgres.create_database()
+    migrate(load_settings(database_url=url))
+    return url
+
+
+def with_database(url, action, *arguments):
+    database = Database(load_settings(database_url=url))
+    try:
+        return action(database, *arguments)
+    finally:
+        database.close()
+
+
+def fill(database, graph):
+    put_graph(database, graph, GraphSettings())
+    rows = [
+        Interaction(source=source, target=f"agent {n}", weight=1 / (n + 3))
+        for source in AWKWARD_IDS
+        for n in range(300)
+    ]
+    record(database, graph, InteractionBatch(interactions=rows))
+
+
+@pytest.fixture(scope="module")
+def original(postgres, migrated):
+    url = postgres.create_database(migrated)
+    with_database(url, fill, "saved")
+    return url
+
+
+@pytest.fixture(scope="module")
+def archive(original, tmp_path_factory):
+    path = tmp_path_factory.mktemp("backup") / "saved.dump"
+    write_backup(original, path)
+    return path
+
+
+@pytest.fixture
+def occupied(postgres, migrated):
+    url = postgres.create_database(migrated)
+    with_database(url, fill, "present")
+    return url
+
+
+def contents(url):
+    tables = execute(url, "SELECT tablename FROM pg_tables WHERE schemaname = 'trustwalk'")
+    query = "SELECT t::text FROM trustwalk.{} AS t ORDER BY 1"
+    return {table: execute(url, query.format(table)) for (table,) in tables}
+
+
+def test_the_commands_carry_every_row_to_an_empty_database(postgres, original, tmp_path):
+    path, target = tmp_path / "a backup.dump", postgres.create_database()
+    spelt_for_sqlalchemy = original.replace("postgresql:", "postgresql+psycopg2:")
+    for command, url in [("backup", spelt_for_sqlalchemy), ("restore", target)]:
+        result = run_trustwalk(command, path, variables={"TRUSTWALK_DATABASE_URL": url})
+        assert result.returncode == 0, result.stderr
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert len(contents(target)["edges"]) == 1800
+    assert contents(target) == contents(original)
+    again = run_trustwalk("restore", path, variables={"TRUSTWALK_DATABASE_URL": target})
+    assert refusal(again).endswith("pass --replace to discard them")
+
+
+def test_a_migrated_but_empty_database_needs_no_replace(postgres, migrated, original, archive):
+    target = postgres.create_database(migrated)
+    restore_backup(target, archive, replace=False)
+    assert contents(target) == contents(original)
+
+
+def test_data_is_overwritten_only_when_asked(occupied, original, archive):
+    before = contents(occupied)
+    with pytest.raises(ConflictError, match="--replace"):
+        restore_backup(occupied, archive, replace=False)
+    assert contents(occupied) == before
+    restore_backup(occupied, archive, replace=True)
+    assert contents(occupied) == contents(original)
+
+
+def test_a_restore_gives_no_id_out_twice(occupied, archive):
+    next_id = "SELECT nextval(pg_get_serial_sequence('trustwalk.snapshots', 'id'))"
+    spent = execute(occupied, f"{next_id} FROM generate_series(1, 5)")
+    restore_backup(occupied, archive, replace=True)
+    assert execute(occupied, next_id)[0] > max(spent)
+
+
+@pytest.mark.parametrize("damage", ["cut short", "cut in the table of contents", "overwritten"])
+def test_a_damaged_backup_changes_nothing(damage, occupied, archive, tmp_path):
+    whole, before = archive.read_bytes(), contents(occupied)
+    (tmp_path / "damaged").write_bytes(
+        {
+            "cut short": whole[:-5000],
+            "cut in the table of contents": whole[:500],
+            "overwritten": whole[:-5000] + bytes(100) + whole[-4900:],
+        }[damage]
+    )
+    with pytest.raises(InvalidInputError, match="nothing was restored"):
+        restore_backup(occupied, tmp_path / "damaged", replace=True)
+    assert contents(occupied) == before
+
+
+def test_an_apps_own_tables_are_neither_saved_nor_touched(postgres, occupied, archive, tmp_path):
+    execute(occupied, "CREATE TABLE public.orders AS SELECT 1")
+    restore_backup(occupied, archive, replace=True)
+    assert execute(occupied, "TABLE public.orders") == [(1,)]
+    write_backup(occupied, tmp_path / "backup")
+    listed = subprocess.check_output(
+        [postgres_home() / "bin/pg_restore", "-l", tmp_path / "backup"]
+    )
+    assert b"edges" in listed
+    assert b"orders" not in listed
+
+
+@pytest.mark.parametrize(
+    "dependent",
+    [
+        "CREATE VIEW public.sellers AS SELECT * FROM trustwalk.trust_scores",
+        "CREATE TABLE public.sellers (graph integer REFERENCES trustwalk.graphs)",
+    ],
+)
+def test_an_apps_objects_on_top_of_the_schema_are_never_dropped(dependent, occupied, archive):
+    execute(occupied, dependent)
+    with pytest.raises(ConflictError, match=r"depend on the schema.*public\.sellers"):
+        restore_backup(occupied, archive, replace=True)
+    assert execute(occupied, "TABLE public.sellers") == []
+
+
+def test_privileges_come_back_for_the_roles_that_the_server_has(postgres, occupied, tmp_path):
+    password = with_database(occupied, grant_views, "backup_kept", None, "test")
+    with_database(occupied, grant_views, "backup_gone", None, "test")
+    write_backup(occupied, tmp_path / "backup")
+    execute(occupied, "DROP OWNED BY backup_gone; DROP ROLE backup_gone")
+    target = postgres.create_database()
+
+    remarks = restore_backup(target, tmp_path / "backup", replace=False)
+
+    assert remarks == ['role "backup_gone" does not exist']
+    reader = psycopg2.extensions.make_dsn(target, user="backup_kept", password=password)
+    assert execute(reader, "SELECT graph FROM trustwalk.graph_status") == [("present",)]
+    with pytest.raises(psycopg2.errors.InsufficientPrivilege):
+        execute(reader, "TABLE trustwalk.api_keys")
+
+
+def test_a_backup_from_a_later_release_is_refused(postgres, occupied, tmp_path):
+    execute(occupied, "UPDATE trustwalk.alembic_version SET version_num = '9999'")
+    write_backup(occupied, tmp_path / "backup")
+    with pytest.raises(ConflictError, match="schema 9999, newer than"):
+        restore_backup(postgres.create_database(), tmp_path / "backup", replace=False)
+
+
+def test_only_a_backup_of_trustwalk_is_restored(postgres, tmp_path):
+    url = postgres.create_database()
+    subprocess.run(
+        [postgres_home() / "bin/pg_dump", "-Fc", "-f", tmp_path / "other", url], check=True
+    )
+    (tmp_path / "edges.csv").write_text("a,b\n")
+    with pytest.raises(InvalidInputError, match="not one of Trustwalk"):
+        restore_backup(url, tmp_path / "other", replace=True)
+    with pytest.raises(InvalidInputError, match="is not a backup"):
+        restore_backup(url, tmp_path / "edges.csv", replace=True)
+
+
+def test_a_backup_overwrites_nothing_but_an_earlier_backup(original, tmp_path):
+    (tmp_path / "edges.csv").write_text("a,b\n")
+    with pytest.raises(InvalidInputError, match="exists and is not a backup"):
+        write_backup(original, tmp_path / "edges.csv")
+    assert (tmp_path / "edges.csv").read_text() == "a,b\n"
+
+
+def test_a_failed_backup_leaves_the_earlier_one(occupied, tmp_path):
+    password = with_database(occupied, grant_views, "backup_weak", None, "test")
+    write_backup(occupied, tmp_path / "backup")
+    earlier = (tmp_path / "backup").read_bytes()
+    reader = psycopg2.extensions.make_dsn(occupied, user="backup_weak", password=password)
+    with pytest.raises(UnavailableError, match="permission denied"):
+        write_backup(reader, tmp_path / "backup")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [earlier]
+
+
+def test_a_database_without_the_schema_has_nothing_to_back_up(postgres, tmp_path):
+    with pytest.raises(NotFoundError, match="nothing to back up"):
+        write_backup(postgres.create_database(), tmp_path / "backup")
+
+
+def test_the_password_stays_off_the_command_line(original):
+    password = psycopg2.extensions.parse_dsn(original)["password"]
+    assert password not in " ".join(inspect_server(original).command("pg_dump"))
+
+
+def test_a_newer_server_or_tls_takes_a_new_enough_program_from_the_path(tmp_path, monkeypatch):
+    newer, program = POSTGRES_MAJOR + 1, tmp_path / "pg_dump"
+    program.write_text(f"#!/bin/sh\necho 'pg_dump (PostgreSQL) {newer}.2 (Debian)'")
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    assert find_program("pg_dump", POSTGRES_MAJOR) == str(postgres_home() / "bin/pg_dump")
+    assert find_program("pg_dump", POSTGRES_MAJOR, tls=True) == str(program)
+    assert find_program("pg_dump", newer) == str(program)
+    with pytest.raises(UnavailableError, match=f"needs pg_dump {newer + 1} or later on PATH"):
+        find_program("pg_dump", newer + 1)

@@ -189,4 +189,5 @@ def holds_numbers(index: int, rows: Rows) -> bool:
 
 
 def _label(index: int, rows: Rows) -> str:
-    return rows.names[index] if rows.names and rows.names[index] else f"column {index + 1}"
+    name = rows.names[index] if rows.names else ""
+    return name if name.isprintable() and 0 < len(name) <= 80 else f"column {index + 1}"

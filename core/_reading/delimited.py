@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from trustwalk._limits import quoted
 from trustwalk._reading.delimiters import choose_delimiter
 from trustwalk._reading.grid import Cells, grid_rows
 from trustwalk._reading.lines import SPACE, Lines, Splitter, cut_lines, split_line
@@ -31,6 +32,8 @@ class _Comments:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         asked = reading.options.comment
+        if asked and not asked.isprintable():
+            raise InvalidInputError(f"comment must be printable characters, not {quoted(asked)}")
         self.markers = "#%" if asked is None else "" if asked.lower() == "none" else asked
         escaped = "".join(rf"\x{{{ord(marker):x}}}" for marker in self.markers)
         self.possible = rf"^\s*(?:[{escaped}]|```)" if escaped else r"^\b\B"

@@ -72,6 +72,8 @@ class _Counted:
 class Source:
     """The decompressed content of a path, a binary stream or, for ``-``, standard input."""
 
+    _stream: _Counted
+
     def __init__(
         self, source: FileSource, stack: ExitStack, limit: int, progress: Progress | None = None
     ) -> None:

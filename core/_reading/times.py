@@ -28,6 +28,7 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _WRITTEN = re.compile(
     rf"{_NUMERIC_DATE}|(?:\w+,? )?(?:\d\d?[- ]{_MONTH}[- ,]+\d\d|{_MONTH} +\d\d?\w*,? \d\d)", re.I
 )
+_TWELVE_HOUR = r"(?i) (?:(0[1-9]|1[01])|12)(:\d\d(?::\d\d)?) ?[AP]M$"
 _COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:([0-2]\d)([0-5]\d)([0-5]\d))?$"
 _NUMBER_LIKE = r"^[-+−]?[\p{Nd}\p{Zs},'’.．]*\p{Nd}(?:[eE][-+]?\d+)?$"
 _MISSING = pa.array(["", "NA", "N/A", "NULL", "null", "NaT", "None", "\\N"])
@@ -139,8 +140,11 @@ class TimeParser:
         texts = self._year_first(texts, lines)
         texts = pc.replace_substring_regex(texts, r" (\d:\d\d)", r" 0\1")
         texts = pc.replace_substring_regex(texts, r"(:\d\d(?:\.\d+)?) UTC$", r"\1Z")
-        if (seconds := self._from_iso(texts)) is not None:
-            return seconds
+        # 12-hour times too go through Arrow, as dateutil is far slower.
+        afternoon = matches(texts, _TWELVE_HOUR) & matches(texts, "(?i)PM$")
+        morning = pc.replace_substring_regex(texts, _TWELVE_HOUR, r" \1\2")
+        if (seconds := self._from_iso(pc.replace_substring(morning, " :", " 00:"))) is not None:
+            return np.asarray(seconds + afternoon * _DAY / 2)
         distinct = pc.dictionary_encode(texts)
         values = np.full(len(distinct.dictionary), np.nan)
         for index, text in enumerate(distinct.dictionary.to_pylist()):

@@ -150,6 +150,7 @@ def test_ids_that_look_alike_stay_apart_and_are_pointed_out(twin):
         {"encoding": "no such"},
         {"delimiter": "ab"},
         {"delimiter": '"'},
+        {"comment": "\ud800"},
         {"decimal": ","},
         {"header": "yes"},
         {"skip_rows": -1},

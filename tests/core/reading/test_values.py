@@ -66,6 +66,8 @@ def test_a_real_number_in_a_sheet_is_untouched_by_commas_typed_beside_it():
         ("2024-01-31 09:05:00 UTC", MOMENT),
         ("1/31/2024 9:05", MOMENT),
         ("1/30/2024 9:05 PM", MOMENT - 12 * 3600),
+        ("1/31/2024 12:00:00 AM", DAY),
+        ("1/31/2024 12:00 pm", DAY + 12 * 3600),
         ("31.01.2024 09:05:00", MOMENT),
         ("Wed, 31 Jan 2024 09:05:00 GMT", MOMENT),
         ("Jan 31, 2024 10:05 GMT+1", MOMENT),

@@ -25,12 +25,9 @@ import sys, time
 import numpy as np
 from pydtmc import MarkovChain
 
-matrix, seconds = np.load(sys.argv[1]), []
-for _ in range(3):
-    started = time.perf_counter()
-    times = MarkovChain(matrix).mean_first_passage_times_to()
-    seconds.append(time.perf_counter() - started)
-np.savez(sys.argv[2], times=times, seconds=np.median(seconds))
+matrix, started = np.load(sys.argv[1]), time.perf_counter()
+times = MarkovChain(matrix).mean_first_passage_times_to()
+np.savez(sys.argv[2], times=times, seconds=time.perf_counter() - started)
 """
 
 
@@ -80,6 +77,7 @@ def _centralities(chain: MarkovChain) -> list[Floats]:
 
 
 def _hitting_times(matrix: Floats) -> Iterator[Result]:
+    """Time both from P, so each pays for its own checks and its own π."""
     ours, found = timed(lambda: MarkovChain(matrix).hitting_times(), repeats=5)
     yield Result(f"All hitting times, {STATES:,} states", ours)
     work = f"All hitting times by PyDTMC, {STATES:,} states"

@@ -23,7 +23,7 @@ from trustwalk._markov.transitions import (
     stochastic_matrix,
     weight_matrix,
 )
-from trustwalk.errors import InvalidInputError
+from trustwalk.errors import InvalidInputError, LimitError
 
 Laplacian = Literal["random_walk", "normalized", "combinatorial"]
 
@@ -155,13 +155,18 @@ class MarkovChain:
         lemma of :mod:`trustwalk.linalg` gives its pseudoinverse from the same inverse.
         """
         _require_kind(kind)
-        z, left, ones = self._inverse.z, self.stationary(), np.ones(len(self))
-        self._reserve(1 if kind == "random_walk" else 2, "a pseudoinverse")
+        stationary, ones = self.stationary(), np.ones(len(self))
+        self._reserve(1 if kind == "random_walk" else 3, "a pseudoinverse")
         if kind == "random_walk" or len(self) == 1:
-            return project(z, ones, ones)
-        if kind == "combinatorial":
-            left /= self._degrees
-        return project(z * left, left, ones)
+            return project(self._inverse.z, ones, ones)
+        weights = ones if kind == "normalized" else self._degrees
+        # The lemma cancels least where the state it leaves out dominates the left null vector.
+        with np.errstate(all="ignore"):
+            left = stationary / weights
+            matrix = project(self._slice(int(left.argmax())) / weights, left, ones)
+        if not np.isfinite(matrix).all():
+            raise LimitError("the pseudoinverse overflows: scale the weights up")
+        return matrix
 
     def fundamental_tensor(self) -> Floats:
         """Return all n³ values ``N[i, j, k]``: expected visits to j from i before reaching k.

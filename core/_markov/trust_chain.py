@@ -1,5 +1,6 @@
 """The paper's measures on a trust graph, each from a few sparse solves."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +15,9 @@ from trustwalk._markov.factors import Factors, centralities, factor_pseudoinvers
 from trustwalk._markov.journey import Journey
 from trustwalk._solver import Scorer
 from trustwalk.errors import InvalidInputError, LimitError, UnknownAgentError
+
+# An agent's id, or None for the evaporation node.
+Node = str | None
 
 
 class TrustChain:
@@ -41,12 +45,12 @@ class TrustChain:
         factors: Factors | None = None,
         scorer: Callable[[], Scorer] | None = None,
     ) -> None:
-        self._agents = agents
+        self._agents = agents  # in code-point order
         self._walk = walk
         self._known_factors = factors
         self._make_scorer = scorer
 
-    def pseudoinverse_entry(self, row: str | None, column: str | None) -> float:
+    def pseudoinverse_entry(self, row: Node, column: Node) -> float:
         """Return one entry of M, the pseudoinverse of the random walk Laplacian Π(I − P)."""
         i, j = self._state(row), self._state(column)
         factors = self._factors
@@ -56,11 +60,7 @@ class TrustChain:
         return float(z - factors.row_means[i] - factors.column_means[j] + factors.row_means.mean())
 
     def visits(
-        self,
-        source: str | None,
-        via: str | None,
-        target: str | None = None,
-        avoid: Iterable[str] = (),
+        self, source: Node, via: Node, target: Node = None, avoid: Iterable[str] = ()
     ) -> float:
         """Return the expected number of departures from ``via`` before the walk reaches ``target``.
 
@@ -70,11 +70,7 @@ class TrustChain:
         return self._visits_and_returns(source, via, target, avoid)[0]
 
     def passage_probability(
-        self,
-        source: str | None,
-        via: str | None,
-        target: str | None = None,
-        avoid: Iterable[str] = (),
+        self, source: Node, via: Node, target: Node = None, avoid: Iterable[str] = ()
     ) -> float:
         """Return the chance that a walk from ``source`` passes ``via`` before ``target``.
 
@@ -84,16 +80,12 @@ class TrustChain:
         visits, returns = self._visits_and_returns(source, via, target, avoid)
         return min(visits / returns, 1.0) if visits else 0.0
 
-    def hitting_time(
-        self, source: str | None, target: str | None = None, avoid: Iterable[str] = ()
-    ) -> float:
+    def hitting_time(self, source: Node, target: Node = None, avoid: Iterable[str] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target``; 0 if they are one."""
         i, journey = self._state(source), self._journey(source, target, avoid)
         return float(journey.total(journey.arrival)[i] / journey.arrival[i])
 
-    def commute_time(
-        self, source: str | None, target: str | None, avoid: Iterable[str] = ()
-    ) -> float:
+    def commute_time(self, source: Node, target: Node, avoid: Iterable[str] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target`` and back."""
         avoid = _names(avoid)
         return self.hitting_time(source, target, avoid) + self.hitting_time(target, source, avoid)
@@ -118,7 +110,7 @@ class TrustChain:
         return self._by_agent(betweenness(factors, self._walk.rows, self._walk.columns))
 
     def _visits_and_returns(
-        self, source: str | None, via: str | None, target: str | None, avoid: Iterable[str]
+        self, source: Node, via: Node, target: Node, avoid: Iterable[str]
     ) -> tuple[float, float]:
         i, j = self._state(source), self._state(via)
         journey = self._journey(source, target, avoid)
@@ -127,7 +119,7 @@ class TrustChain:
         column = journey.total(reward)
         return float(column[i] * journey.arrival[j] / journey.arrival[i]), float(column[j])
 
-    def _journey(self, source: str | None, target: str | None, avoid: Iterable[str]) -> Journey:
+    def _journey(self, source: Node, target: Node, avoid: Iterable[str]) -> Journey:
         names = _names(avoid)
         for role, agent in (("source", source), ("target", target)):
             if agent in names:
@@ -136,19 +128,16 @@ class TrustChain:
                 )
         return Journey(self._walk, self._state(target), sorted(map(self._state, names)))
 
-    def _state(self, agent: str | None) -> int:
+    def _state(self, agent: Node) -> int:
         if agent is None:
             return len(self._agents)
-        if agent not in self._indices:
+        index = bisect_left(self._agents, agent) if isinstance(agent, str) else len(self._agents)
+        if index == len(self._agents) or self._agents[index] != agent:
             raise UnknownAgentError(agent)
-        return self._indices[agent]
+        return index
 
     def _by_agent(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._agents, values.tolist(), strict=True))
-
-    @cached_property
-    def _indices(self) -> dict[str, int]:
-        return {agent: index for index, agent in enumerate(self._agents)}
 
     @cached_property
     def _factors(self) -> Factors:

@@ -122,3 +122,18 @@ def test_a_condition_too_unlikely_for_floating_point_is_an_error():
     weights[1:, 0] = weights[0, 1:] = 1
     with pytest.raises(LimitError, match="too unlikely for floating point"):
         MarkovChain.from_adjacency(weights).hitting_time(1, 5, avoid=[0])
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1e-200])
+def test_one_faint_row_does_not_spoil_the_combinatorial_pseudoinverse(scale):
+    for faint in range(5):
+        weights = random_chain(5, seed=0, density=1)
+        weights[faint] *= scale
+        chain = MarkovChain.from_adjacency(weights)
+        expected = np.linalg.pinv(chain.laplacian("combinatorial"), rcond=1e-10)
+        assert_allclose(chain.pseudoinverse("combinatorial"), expected, atol=1e-12)
+
+
+def test_a_pseudoinverse_too_large_for_floating_point_is_an_error():
+    with pytest.raises(LimitError, match="the pseudoinverse overflows"):
+        MarkovChain.from_adjacency([[0, 1e-320], [1e-320, 0]]).pseudoinverse("combinatorial")

@@ -18,6 +18,7 @@ _EXPORT_HEADERS = (
     ["source", "target", "score", "rank"],
     ["agent", "reason"],
     ["agent", "score", "rank"],
+    ["agent", "global_trust"],
 )
 
 

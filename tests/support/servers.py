@@ -17,7 +17,7 @@ from trustwalk.cli._stack.postgres import embedded_postgres
 from trustwalk.cli._stack.valkey import Valkey
 
 # A server dies with the thread that launched it, and a test may restart one from any thread.
-_launcher = ThreadPoolExecutor(1, "server-launcher")
+launcher = ThreadPoolExecutor(1, "server-launcher")
 
 
 class Server:
@@ -37,7 +37,7 @@ class Server:
     def start(self):
         """Start the server unless it is running, and wait until it answers."""
         if self.pid is None:
-            _launcher.submit(self._child.launch).result()
+            launcher.submit(self._child.launch).result()
         self._child.wait_until_ready()
 
 

@@ -4,44 +4,22 @@ BEGIN;
 SET LOCAL statement_timeout = 0;
 SET LOCAL client_min_messages = warning;
 SET LOCAL search_path = '';
-SET LOCAL trustwalk.replace = :'replace';
 
--- Take all locks or none, giving up before a deadlock is declared, so that neither the restore
--- nor a running worker becomes the victim of one.
-DO $$
-DECLARE
-    relations text := (
-        SELECT string_agg(oid::regclass::text, ', ') FROM pg_class
-        WHERE relnamespace = to_regnamespace('trustwalk') AND relkind IN ('r', 'p', 'v')
-    );
-    deadline timestamptz := clock_timestamp() + interval '60 seconds';
+CREATE TEMPORARY TABLE spent_ids (name text, last_value bigint);
+
+CREATE PROCEDURE pg_temp.refuse_to_drop_data() LANGUAGE plpgsql AS $$
 BEGIN
-    SET LOCAL lock_timeout = '200ms';
-    WHILE relations IS NOT NULL LOOP
-        BEGIN
-            IF to_regclass('trustwalk.graphs') IS NOT NULL
-                AND NOT current_setting('trustwalk.replace')::boolean THEN
-                -- First the check, so that a refusal never holds up a live service.
-                LOCK TABLE trustwalk.graphs, trustwalk.api_keys IN SHARE MODE;
-                IF EXISTS (SELECT FROM trustwalk.graphs) OR EXISTS (SELECT FROM trustwalk.api_keys)
-                THEN
-                    RAISE 'the database already holds graphs or keys: pass --replace to discard them';
-                END IF;
-            END IF;
-            EXECUTE 'LOCK TABLE ' || relations;
-            EXIT;
-        EXCEPTION WHEN lock_not_available THEN
-            IF clock_timestamp() > deadline THEN
-                RAISE 'a long transaction is using the tables: stop the API and the workers first';
-            END IF;
-            PERFORM pg_sleep(0.2);
-        END;
-    END LOOP;
-    SET LOCAL lock_timeout = 0;
+    IF to_regclass('trustwalk.graphs') IS NULL THEN
+        RETURN;
+    END IF;
+    LOCK TABLE trustwalk.graphs, trustwalk.api_keys IN SHARE MODE;
+    IF EXISTS (SELECT FROM trustwalk.graphs) OR EXISTS (SELECT FROM trustwalk.api_keys) THEN
+        RAISE 'the database already holds graphs or keys: pass --replace to discard them';
+    END IF;
 END $$;
 
 -- CASCADE would silently drop an app's own views and foreign keys that are built on Trustwalk's.
-DO $$
+CREATE PROCEDURE pg_temp.refuse_to_drop_dependents() LANGUAGE plpgsql AS $$
 DECLARE
     dependents text := (
         SELECT string_agg(DISTINCT pg_describe_object(classid, objid, objsubid), ', ')
@@ -61,9 +39,32 @@ BEGIN
     END IF;
 END $$;
 
-CREATE TEMPORARY TABLE spent_ids ON COMMIT DROP AS
-SELECT format('trustwalk.%I', sequencename) AS name, last_value
-FROM pg_sequences WHERE schemaname = 'trustwalk' AND last_value IS NOT NULL;
+-- Each try takes all its locks or lets go of them before a deadlock is declared, so that neither
+-- the restore nor a running worker becomes the victim of one.
+CREATE PROCEDURE pg_temp.drop_schema(discard_data boolean) LANGUAGE plpgsql
+SET lock_timeout = '200ms' AS $$
+DECLARE
+    deadline timestamptz := clock_timestamp() + interval '60 seconds';
+BEGIN
+    LOOP
+        BEGIN
+            IF NOT discard_data THEN
+                CALL pg_temp.refuse_to_drop_data();
+            END IF;
+            CALL pg_temp.refuse_to_drop_dependents();
+            INSERT INTO pg_temp.spent_ids
+            SELECT format('trustwalk.%I', sequencename), last_value
+            FROM pg_sequences WHERE schemaname = 'trustwalk';
+            DROP SCHEMA IF EXISTS trustwalk CASCADE;
+            RETURN;
+        EXCEPTION WHEN lock_not_available THEN
+            IF clock_timestamp() > deadline THEN
+                RAISE 'a long transaction is using the tables: stop the API and the workers first';
+            END IF;
+            PERFORM pg_sleep(0.2);
+        END;
+    END LOOP;
+END $$;
 
-DROP SCHEMA IF EXISTS trustwalk CASCADE;
+CALL pg_temp.drop_schema(:replace);
 CREATE SCHEMA trustwalk;

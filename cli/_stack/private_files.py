@@ -11,7 +11,10 @@ from pathlib import Path
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a new file of mode 0600 that takes the place of `path` if the block ends well."""
-    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".trustwalk-")
+    try:
+        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".trustwalk-")
+    except OSError as error:  # name the file that was asked for, not the draft
+        raise OSError(error.errno, error.strerror, str(path)) from None
     os.close(descriptor)
     draft = Path(name)
     try:

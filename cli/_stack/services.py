@@ -23,7 +23,8 @@ class Service(Child):
         self._environment = environment
 
     def _launch(self) -> subprocess.Popen[bytes]:
-        return spawn(self._command, env=self._environment)
+        # Logs go to standard error. Celery's own chatter on standard output is of no use here.
+        return spawn(self._command, env=self._environment, stdout=subprocess.DEVNULL)
 
 
 class Api(Service):

@@ -15,6 +15,7 @@ from trustwalk.cli._stack.folder import DataFolder
 from trustwalk.cli._stack.services import TRUSTWALK
 
 PATIENCE_SECONDS = 180
+_QUICK = {"TRUSTWALK_DEBOUNCE_SECONDS": "0", "TRUSTWALK_WORKER_PROCESSES": "1"}
 
 
 def wait_for(condition, what):
@@ -66,7 +67,7 @@ class Up:
         self._program = program
         self._options = {"cwd": self.home, **options}
         self._findable = {"HOME": str(self.home), "XDG_STATE_HOME": str(self.home / "state")}
-        self._given = {"TRUSTWALK_DEBOUNCE_SECONDS": "0", **(variables or {})}
+        self._given = _QUICK | (variables or {})
 
     def __enter__(self):
         return self

@@ -2,12 +2,14 @@
 
 import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import psycopg2
 import pytest
 
 from tests.support.servers import execute
-from tests.support.stack import refusal, run_trustwalk
+from tests.support.stack import refusal, run_trustwalk, wait_for
 from trustwalk.cli._archive import restore_backup, write_backup
 from trustwalk.cli._archive.tools import find_program, inspect_server
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
@@ -100,6 +102,29 @@ def test_data_is_overwritten_only_when_asked(occupied, original, archive):
         restore_backup(occupied, archive, replace=False)
     assert contents(occupied) == before
     restore_backup(occupied, archive, replace=True)
+    assert contents(occupied) == contents(original)
+
+
+def test_the_owner_of_a_database_needs_no_superuser(postgres, original, archive, tmp_path):
+    url = postgres.create_database()
+    execute(url, "CREATE ROLE backup_owner LOGIN PASSWORD 'owner'")
+    execute(url, f"ALTER DATABASE {url.rpartition('/')[2]} OWNER TO backup_owner")
+    owner = psycopg2.extensions.make_dsn(url, user="backup_owner", password="owner")
+    restore_backup(owner, archive, replace=False)
+    write_backup(owner, tmp_path / "backup")
+    restore_backup(owner, tmp_path / "backup", replace=True)
+    assert contents(owner) == contents(original)
+
+
+def test_a_restore_waits_out_a_writer_without_deadlocking_it(occupied, original, archive):
+    waiting = "SELECT FROM pg_locks WHERE NOT granted"
+    with ThreadPoolExecutor(1) as pool, closing(psycopg2.connect(occupied)) as writer:
+        writer.cursor().execute("DELETE FROM trustwalk.edges")
+        restoring = pool.submit(restore_backup, occupied, archive, replace=True)
+        wait_for(lambda: execute(occupied, waiting), "the restore to wait")
+        writer.cursor().execute("DELETE FROM trustwalk.graphs; DELETE FROM trustwalk.audit_events")
+        writer.commit()
+        restoring.result()
     assert contents(occupied) == contents(original)
 
 

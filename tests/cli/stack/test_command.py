@@ -1,0 +1,48 @@
+"""What holds for the command as a whole, and the commands that run one process."""
+
+import sys
+from importlib.metadata import version
+
+import pytest
+
+from tests.support.stack import refusal, run_trustwalk
+from trustwalk.cli._stack.ports import free_port
+
+HEAVY = {"celery", "fastapi", "numba", "numpy", "pyarrow", "scipy", "sqlalchemy"}
+
+
+def test_help_imports_nothing_heavy():
+    result = run_trustwalk(
+        "--help", program=[sys.executable, "-X", "importtime", "-m", "trustwalk.cli"]
+    )
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "restore" in result.stdout
+    assert "typer" in imported
+    assert not imported & HEAVY
+
+
+def test_version_is_the_installed_one():
+    assert run_trustwalk("--version").stdout == f"trustwalk {version('trustwalk')}\n"
+
+
+@pytest.mark.parametrize("command", ["migrate", "api", "worker", "beat"])
+def test_a_process_without_a_database_says_what_to_set(command):
+    assert "_URL is not set" in refusal(run_trustwalk(command))
+
+
+def test_a_bad_setting_is_named_before_anything_is_made(tmp_path):
+    variables = {"TRUSTWALK_ADMIN_KEY": "too-short"}
+    message = refusal(run_trustwalk("up", "--data-dir", tmp_path / "data", variables=variables))
+    assert "TRUSTWALK_ADMIN_KEY" in message
+    assert "too-short" not in message
+    assert not (tmp_path / "data").exists()
+
+
+def test_an_error_of_the_system_names_the_path(tmp_path):
+    (tmp_path / "file").touch()
+    message = refusal(run_trustwalk("up", "--data-dir", tmp_path / "file" / "data"))
+    assert message.endswith("file/data: Not a directory")
+
+
+def test_the_probe_fails_where_no_api_listens():
+    assert "no API answers" in refusal(run_trustwalk("probe", "api", "--port", free_port()))

@@ -125,6 +125,7 @@ class PlainProcesses:
         return self._spawn(name, command).wait() == 0
 
 
+@pytest.mark.packaging
 def test_the_services_work_together_as_plain_processes(postgres, tmp_path):
     processes = PlainProcesses(postgres.create_database(), tmp_path)
     assert processes.is_healthy("postgres")

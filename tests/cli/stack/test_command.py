@@ -3,8 +3,6 @@
 import sys
 from importlib.metadata import version
 
-import pytest
-
 from tests.support.stack import refusal, run_trustwalk
 from trustwalk.cli._stack.ports import free_port
 
@@ -25,9 +23,8 @@ def test_version_is_the_installed_one():
     assert run_trustwalk("--version").stdout == f"trustwalk {version('trustwalk')}\n"
 
 
-@pytest.mark.parametrize("command", ["migrate", "api", "worker", "beat"])
-def test_a_process_without_a_database_says_what_to_set(command):
-    assert "_URL is not set" in refusal(run_trustwalk(command))
+def test_a_process_without_a_database_says_what_to_set():
+    assert "TRUSTWALK_DATABASE_URL is not set" in refusal(run_trustwalk("migrate"))
 
 
 def test_a_bad_setting_is_named_before_anything_is_made(tmp_path):

@@ -1,4 +1,4 @@
-"""The library's front door. Each method checks its arguments and hands over to one question."""
+"""TrustGraph. Each method checks its arguments and hands over to one question."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
@@ -245,7 +245,7 @@ class TrustGraph:
         [0.5, 1.0, 0.0]
         """
         start, view = self._network.seen_from(source, variant, avoid, avoid_distrusted)
-        return scores.batch(view, start, self._network.agents.indices(targets)).tolist()
+        return scores.batch(view, start, self._network.agents.indices(targets))
 
     def top(
         self,
@@ -400,7 +400,7 @@ class TrustGraph:
         [0.5, 0.0]
         """
         starts, view = self._network.seen_from_seeds(seeds, variant, avoid, avoid_distrusted)
-        return seeded_batch(view, starts, measure, self._network.agents.indices(targets)).tolist()
+        return seeded_batch(view, starts, measure, self._network.agents.indices(targets))
 
     def chain(self) -> TrustChain:
         """Return the graph as a Markov chain, for hitting times and centralities. No flags apply.
@@ -410,7 +410,8 @@ class TrustGraph:
         1.5
         """
         view = self._network.view("base")
-        return TrustChain(self.agents, view.walk, scorer=view.exact_scorer)
+        scorer = None if self._network.budget.bounded else view.exact_scorer
+        return TrustChain(self.agents, view.walk, scorer=scorer)
 
     @classmethod
     def _build(

@@ -84,7 +84,7 @@ def combine_ratings(
         times = np.nan_to_num(np.asarray(times, np.float64), nan=now)
     pairs = sources * size + targets
 
-    rows = np.argsort(pairs, kind="stable")
+    rows: Indices = np.argsort(pairs, kind="stable")
     rows = rows[(sources != targets)[rows]]
     if rules.combine == "latest":
         rows = _latest(rows, pairs, times)
@@ -120,7 +120,7 @@ def _latest(rows: Indices, pairs: Indices, times: Floats | None) -> Indices:
         starts = _run_starts(pairs[rows])
         newest = np.maximum.reduceat(times[rows], starts)
         rows = rows[times[rows] == _spread(newest, starts, len(rows))]
-    return rows[np.diff(pairs[rows], append=-1) != 0]
+    return rows[np.flatnonzero(np.diff(pairs[rows], append=-1))]
 
 
 def _net(mantissas: Floats, powers: Floats, starts: Indices) -> tuple[Floats, Floats]:

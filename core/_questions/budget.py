@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from trustwalk._markov.memory import available_bytes
 
 _SHARE_OF_FREE_MEMORY = 0.8
-_MOST_SERVICE_SECONDS = 20.0
+_MOST_SERVICE_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -23,5 +23,5 @@ class Budget:
 
     @property
     def seconds(self) -> float:
-        """How long one step of a question may be expected to take. Only the service sets limits."""
+        """How long a question may spend on the diagonal. Only the service sets limits."""
         return _MOST_SERVICE_SECONDS if self.bounded or self.memory_limit else math.inf

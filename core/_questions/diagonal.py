@@ -21,14 +21,18 @@ from trustwalk._solver import Plan, make_plan, make_scorer
 from trustwalk._sweeps import LANES
 from trustwalk.errors import LimitError
 
-# A rough cost of one column, for each edge and each agent. It only ever chooses among exact ways.
+# A rough cost of one column, for each edge and each agent. No score depends on it.
 _SECONDS_PER_EDGE = 2.5e-8
 _SECONDS_PER_AGENT = 1e-7
+_AGENTS_IN_CACHE = 75_000
 # Planning an elimination costs about as much as this many columns.
 _COLUMNS_WORTH_A_PLAN = 32
 _MOST_UPDATE_BYTES = 256 * 1024**2
 # Far above rounding error and the width of a tie, so that neither can drop a candidate.
 _SAFE = 1 - 1e-9
+
+# Each factorisation may use the whole memory budget, so a process runs one at a time.
+_FACTORISING = threading.Lock()
 
 
 class Diagonal:
@@ -49,7 +53,6 @@ class Diagonal:
         self._wider = wider
         self._values = np.full(walk.size, np.nan) if stored is None else np.array(stored, float)
         self._columns_solved = 0
-        self._completing = threading.Lock()
         self._factorising_seconds = 0.0
 
     @property
@@ -63,9 +66,7 @@ class Diagonal:
 
     def at(self, agents: Indices) -> Floats:
         """Return G_jj for these agents, by whichever exact way is cheapest."""
-        if np.isnan(self._values[agents]).any():
-            self._values[self.walk.cannot_return] = 1
-            self._find(np.unique(agents[np.isnan(self._values[agents])]))
+        self._find(agents)
         return self._values[agents]
 
     def floor(self) -> Floats:
@@ -92,13 +93,14 @@ class Diagonal:
         """
         scores = np.zeros(len(ceilings))
         waiting = np.flatnonzero(ceilings > 0)
-        scored = 0
+        scored = spent = 0
         while len(waiting):
             size = len(waiting) if k is None else max(_whole_lanes(k) - scored, scored // 2, LANES)
             if size < len(waiting):
                 waiting = waiting[np.argpartition(-ceilings[waiting], size)]
             batch, waiting = waiting[:size], waiting[size:]
-            scores[batch] = score(batch, self.at(batch))
+            spent = self._find(batch, spent)
+            scores[batch] = score(batch, self._values[batch])
             scored += len(batch)
             if k is not None and len(waiting):
                 last_place = np.partition(scores, -k)[-k]
@@ -122,21 +124,27 @@ class Diagonal:
         visits: Floats = 1 / (1 - there_and_back.sum(axis=1))
         return visits
 
-    def _find(self, missing: Indices) -> None:
+    def _find(self, agents: Indices, spent: int = 0) -> int:
+        """Fill in these entries. Take and return the columns that the question has cost."""
+        if np.isnan(self._values[agents]).any():
+            self._values[self.walk.cannot_return] = 1
+        missing = np.unique(agents[np.isnan(self._values[agents])])
         # Columns are bought one by one until they have cost as much as the whole diagonal would.
         columns = self._columns_solved + len(missing)
         if not len(missing) or self._update(columns) or self._factorise(columns):
-            return
-        if len(missing) * self._column_seconds > self.budget.seconds:
+            return spent
+        spent += len(missing)
+        if spent * self._column_seconds > self.budget.seconds:
             most = int(self.budget.seconds / self._column_seconds)
             raise LimitError(
-                f"an exact answer needs a solve for each of {len(missing):,} agents, and a graph "
-                f"this large allows {most:,} at a time; ask for fewer agents"
+                f"an exact answer needs a solve for each of at least {spent:,} agents, and a graph "
+                f"this large allows {most:,} in one question; ask about fewer agents"
             )
         self._columns_solved = columns
         for start in range(0, len(missing), LANES):
             batch = missing[start : start + LANES]
             self._values[batch] = self.walk.columns(batch)[np.arange(len(batch)), batch]
+        return spent
 
     def _update(self, columns: int) -> bool:
         """Correct the wider diagonal, G_jj − G[j,γ]·G[γ,γ]⁻¹·G[γ,j], if that is cheaper."""
@@ -147,7 +155,7 @@ class Diagonal:
         if 2 * len(avoided) > columns or 32 * len(avoided) * wider.size > _MOST_UPDATE_BYTES:
             return False
         onward, inward = wider.rows(avoided), wider.columns(avoided)
-        lost = np.einsum("gj,gj->j", inward, np.linalg.inv(onward[:, avoided]) @ onward)
+        lost = np.einsum("gj,gh,hj->j", inward, np.linalg.inv(onward[:, avoided]), onward)
         self.learn(np.maximum(values - lost, 1))
         return True
 
@@ -156,8 +164,10 @@ class Diagonal:
         if self.budget.bounded or columns < _COLUMNS_WORTH_A_PLAN:
             return False
         affordable = min(columns * self._column_seconds, self.budget.seconds)
-        with self._completing:
-            if self.complete is None and self._factorising_seconds <= affordable:
+        if self._factorising_seconds > affordable:
+            return False
+        with _FACTORISING:
+            if self.complete is None:
                 plan = self._plan()
                 self._factorising_seconds = plan.prepare_seconds if plan else math.inf
                 if plan and plan.prepare_seconds <= affordable:
@@ -181,7 +191,8 @@ class Diagonal:
     @property
     def _column_seconds(self) -> float:
         edges: int = self.walk.transitions.nnz
-        return edges * _SECONDS_PER_EDGE + self.walk.size * _SECONDS_PER_AGENT
+        cache_misses = math.sqrt(max(1, self.walk.size / _AGENTS_IN_CACHE))
+        return cache_misses * (edges * _SECONDS_PER_EDGE + self.walk.size * _SECONDS_PER_AGENT)
 
 
 def _whole_lanes(count: int) -> int:

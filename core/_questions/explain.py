@@ -78,11 +78,11 @@ def _dependencies(
     blocked = trust * survival / survival[target]
     early = walk.without([target]).rows([source])[0]
     late = walk.rows([target])[0]
-    carried = early * blocked / blocked[source]
+    carried: Floats = early * blocked / blocked[source]
     carried[source] = 0
 
     def share(agents: Indices, returns: Floats) -> Floats:
-        early_returns = np.maximum(returns - blocked[agents] * late[agents], 1)
+        early_returns: Floats = np.maximum(returns - blocked[agents] * late[agents], 1)
         return np.minimum(carried[agents] / early_returns, 1)
 
     ceilings = share(np.arange(walk.size), view.diagonal.floor())

@@ -32,7 +32,8 @@ def preview_flag(network: Network, suspect: int, k: int | None, order: FallOrder
         meets_suspect_first = (visits[suspect] - visits[agents] * back) / (
             own_returns - onward[agents] * back
         )
-        return meets_suspect_first * onward[agents] / visits[agents]
+        lost: Floats = meets_suspect_first * onward[agents]
+        return lost / visits[agents]
 
     def amount(agents: Indices, returns: Floats) -> Floats:
         return share(agents, returns) * visits[agents] / returns

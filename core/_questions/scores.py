@@ -21,7 +21,7 @@ class Accuracy(NamedTuple):
     confidence: float = 1.0
 
 
-def batch(view: View, source: int, targets: Indices) -> Floats:
+def batch(view: View, source: int, targets: Indices) -> list[float]:
     """Return the source's scores of ``targets``."""
     if _is_sampled(view, len(targets)):
         reached, estimates = _sample(view, source, None)
@@ -31,7 +31,7 @@ def batch(view: View, source: int, targets: Indices) -> Floats:
     else:
         scores = view.scores_of(targets, _visits_to_others(view, source))
     scores[targets == source] = view.walk.is_open[source]
-    return scores
+    return list(map(float, scores))
 
 
 def top(view: View, source: int, k: int | None) -> tuple[Indices, Floats]:

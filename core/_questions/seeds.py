@@ -47,11 +47,12 @@ def seeded_top(
     return best, _shares(visits)[best]
 
 
-def seeded_batch(view: View, starts: Floats, measure: SeedMeasure, targets: Indices) -> Floats:
+def seeded_batch(view: View, starts: Floats, measure: SeedMeasure, targets: Indices) -> list[float]:
     """Return the seeds' scores of ``targets``."""
     check_choice(measure, SeedMeasure, "measure")
     visits = view.visits_from(starts)
-    return view.scores_of(targets, visits) if measure == "pht" else _shares(visits)[targets]
+    scores = view.scores_of(targets, visits) if measure == "pht" else _shares(visits)[targets]
+    return list(map(float, scores))
 
 
 def _shares(visits: Floats) -> Floats:

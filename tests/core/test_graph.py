@@ -1,6 +1,7 @@
 """Building a graph: the constructors, their settings, and awkward input."""
 
 import doctest
+import pickle
 from datetime import UTC, datetime, timedelta
 from itertools import permutations
 
@@ -88,7 +89,7 @@ def test_agents_are_in_code_point_order():
         (("", "b"), "empty"),
         (("a",), "expected a source and a target"),
         (("a", "b", "abc"), "abc"),
-        (("a", "b", float("nan")), "weight"),
+        (("a", "b", float("nan")), "(?i)nan"),
         (("a", "b", float("inf")), "inf"),
     ],
 )
@@ -213,6 +214,11 @@ def test_new_flags_leave_the_old_graph_alone():
     graph = graph_of("a>b, b>c", flags=["b"])
     assert graph.with_flags([]).trust("a", "c") == close(0.7225)
     assert graph.trust("a", "c") == 0
+
+
+def test_a_graph_can_be_sent_to_another_process():
+    graph = graph_of("a>b, b>c, c>a, a>x", flags=["x"])
+    assert graph.top("a") == pickle.loads(pickle.dumps(graph)).top("a")
 
 
 def test_the_examples_in_docstrings_are_true():

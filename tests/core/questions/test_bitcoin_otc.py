@@ -55,13 +55,13 @@ def test_a_ranking_that_avoids_five_equals_a_recompute(graph, variant):
 
 
 def test_an_explanation_equals_recomputes(graph):
-    explanation = graph.explain("1", "2045", 3)
+    explanation = graph.explain("1", "135", 3)
     trust = dict(recomputed(graph, "1"))
     parts = sum(contact.contribution for contact in explanation.contacts)
-    assert explanation.score == close(trust["2045"]) == parts + explanation.other_contacts
+    assert explanation.score == close(trust["135"]) == parts + explanation.other_contacts
     assert len(explanation.dependencies) == len(explanation.objections) == 3
     for dependency in explanation.dependencies:
-        left = dict(recomputed(graph, "1", [dependency.agent]))["2045"]
+        left = dict(recomputed(graph, "1", [dependency.agent]))["135"]
         assert dependency.score_without == close(left)
     for objection in explanation.objections:
         assert objection.trust == close(trust.get(objection.rater, 1))
@@ -86,7 +86,7 @@ def test_seeds_and_trusters_equal_a_recompute(graph):
     first, second = (dict(recomputed(graph, seed), **{seed: 1}) for seed in ("1", "35"))
     for agent, score in graph.seeded({"1": 3, "35": 1}, 20):
         assert score == close(0.75 * first[agent] + 0.25 * second[agent])
-    assert dict(graph.trusters("2045", None))["35"] == close(second["2045"])
+    assert dict(graph.trusters("135", None))["35"] == close(second["135"])
 
 
 def test_pagerank_matches_networkx(loaded):

@@ -71,5 +71,5 @@ def test_a_bounded_graph_refuses_what_would_take_too_long(monkeypatch):
     monkeypatch.setattr(module, "_SECONDS_PER_AGENT", 0.01)
     diagonal = Diagonal(Walk(mutual()), Budget(bounded=True))
     assert (diagonal.at(EVERYONE[:9]) >= 1).all()
-    with pytest.raises(LimitError, match="allows 9"):
+    with pytest.raises(LimitError, match="allows 14"):
         diagonal.at(EVERYONE)

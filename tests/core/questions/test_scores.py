@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,14 @@ def test_avoiding_the_distrusted_shuts_out_whom_the_source_rated_negatively(case
         scores = case.scores(avoided=[1, *np.flatnonzero(case.weights[source] < 0)])
         found = graph.top(case.ids[source], avoid=[case.ids[1]], avoid_distrusted=True)
         assert found == case.ranking(scores[source], 10, source)
+
+
+def test_threads_can_share_a_graph_that_is_still_finding_its_diagonal():
+    case = Case(7, size=200)
+    graph, scores = case.graph(), case.scores()
+    with ThreadPoolExecutor(4) as pool:
+        rankings = list(pool.map(graph.top, case.ids))
+    assert rankings == [case.ranking(row, 10, source) for source, row in enumerate(scores)]
 
 
 def test_a_flag_never_raises_a_blocked_score():

@@ -27,6 +27,7 @@ _CONNECTION = {
 }
 
 _OVERFLOW = "22003"
+_NO_PRIVILEGE = "42501"
 _LOCK_TIMEOUT = "55P03"
 _NO_SCHEMA = ("3F000", "42P01")
 _NOT_MIGRATED = "the database has no Trustwalk schema: run `trustwalk migrate`"
@@ -164,10 +165,12 @@ def _meaning(error: BaseException | None) -> TrustwalkError | None:
         return InvalidInputError("the weights of one pair add up to more than a number can hold")
     if code == _LOCK_TIMEOUT:
         return UnavailableError("a long write, such as an import, is under way; try again")
+    cause = str(error).strip().partition("\n")[0]
+    if code == _NO_PRIVILEGE:
+        return ConflictError(f"Trustwalk's database user lacks a right: {cause}")
     if code in _NO_SCHEMA:
         return UnavailableError(_NOT_MIGRATED)
     # An error with no code never reached the server; class 25P is a transaction that it ended.
     if isinstance(error, psycopg2.OperationalError) or code is None or code.startswith("25P"):
-        cause = str(error).strip().partition("\n")[0]
         return UnavailableError(f"the database is unavailable: {cause}")
     return None

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, select, text
+from sqlalchemy import Connection, Integer, literal_column, select, text
 
 from trustwalk._limits import check_name
 from trustwalk.errors import NotFoundError
@@ -25,6 +25,9 @@ _GUARD = text("""
            CASE current_setting('synchronous_commit')
                WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END
 """)
+
+# A restore makes the table anew, and may give an old id and revision another meaning.
+_TABLE = literal_column("tableoid", Integer)
 
 _REVISE = text("""
     WITH logged AS (
@@ -85,7 +88,7 @@ def lock(connection: Connection, graph: str, settings: Settings) -> Write:
 
 def find_graph(connection: Connection, name: str, *, locked: bool = False) -> Record:
     """Return a graph's row."""
-    query = select(tables.graphs).where(tables.graphs.c.name == check_name(name))
+    query = select(tables.graphs, _TABLE).where(tables.graphs.c.name == check_name(name))
     # FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
     row = connection.execute(query.with_for_update(key_share=True) if locked else query).first()
     if row is None:

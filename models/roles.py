@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Sequence
 
 import psycopg2.extensions
-from sqlalchemy import Connection, delete, exc, exists, select, text
+from sqlalchemy import Connection, delete, exists, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from trustwalk._limits import check_name, quoted
@@ -16,7 +16,6 @@ from trustwalk.models.database import Database
 VIEWS = ("trust_scores", "graph_status", "agent_centralities", "seed_scores")
 
 _ROLE = re.compile(r"(?!pg_|public$|none$)[A-Za-z_][A-Za-z0-9_-]{0,62}")
-_NO_PRIVILEGE = "42501"
 _RIGHTS = (
     "USAGE ON SCHEMA trustwalk",
     "SELECT ON " + ", ".join(f"trustwalk.{view}" for view in VIEWS),
@@ -82,17 +81,8 @@ def _create(connection: Connection, role: str) -> str:
     verifier = psycopg2.extensions.encrypt_password(
         password, role, connection.connection.dbapi_connection, "scram-sha-256"
     )
-    try:
-        connection.execute(
-            text(f"CREATE ROLE {_identifier(role)} LOGIN PASSWORD :verifier"),
-            {"verifier": verifier},
-        )
-    except exc.ProgrammingError as error:
-        if getattr(error.orig, "pgcode", None) != _NO_PRIVILEGE:
-            raise
-        raise ConflictError(
-            f"Trustwalk's database user may not create roles: create {role!r} first"
-        ) from None
+    create = text(f"CREATE ROLE {_identifier(role)} LOGIN PASSWORD :verifier")
+    connection.execute(create, {"verifier": verifier})
     return password
 
 

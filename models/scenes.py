@@ -85,7 +85,7 @@ class Reader:
         self._memory_bytes = settings.job_memory_bytes
         self._running = threading.Semaphore(settings.heavy_queries)
         self._admitted = threading.Semaphore(settings.heavy_queries + MOST_WAITING)
-        self._cache: OrderedDict[tuple[int, int], tuple[int, Loaded]] = OrderedDict()
+        self._cache: OrderedDict[tuple[int, int], tuple[object, Loaded]] = OrderedDict()
         self._cache_lock = threading.Lock()
 
     @contextmanager
@@ -188,8 +188,7 @@ class Reader:
         with self._cache_lock:
             if key not in self._cache:
                 return None
-            # An entry made before a removal still holds the removed agent's id.
-            if self._cache[key][0] != graph.removed_revision:
+            if self._cache[key][0] != _era(graph):
                 del self._cache[key]
                 return None
             self._cache.move_to_end(key)
@@ -201,12 +200,17 @@ class Reader:
         with self._cache_lock:
             for old in [k for k in self._cache if k[0] == graph.id and 0 < k[1] < key[1]]:
                 del self._cache[old]
-            self._cache[key] = (graph.removed_revision, loaded)
+            self._cache[key] = (_era(graph), loaded)
             self._cache.move_to_end(key)
             size = sum(entry.network.size_bytes for _, entry in self._cache.values())
             while size > budget and len(self._cache) > 1:
                 size -= self._cache.popitem(last=False)[1][1].network.size_bytes
         return loaded
+
+
+def _era(graph: Record) -> object:
+    """What was cached before a restore is void; what was cached before a removal holds that id."""
+    return graph.tableoid, graph.removed_revision
 
 
 def _decays(graph: Record) -> bool:

@@ -16,12 +16,15 @@ from trustwalk.schemas import Job, JobPage, JobQuery, NewJob
 
 DURATION_BUCKETS = (0.1, 0.5, 1, 5, 15, 60, 300, 1800, math.inf)
 
-# A split job spends nearly all its time in its blocks.
-_DESCRIBE = """
+#: A split job's progress when its blocks begin. They take nearly all its time.
+PROGRESS_BEFORE_BLOCKS = 0.1
+
+_DESCRIBE = f"""
     SELECT j.id, g.name AS graph, j.trigger, j.state, j.blocks, j.blocks_done, j.attempts,
            j.revision, j.method, j.error, j.created_at, j.started_at, j.finished_at, step.stage,
            CASE WHEN j.state = 'succeeded' THEN 1
-                WHEN j.blocks > 0 THEN 0.05 + 0.9 * (j.blocks_done + step.in_blocks) / j.blocks
+                WHEN j.blocks > 0 THEN (j.blocks_done + step.in_blocks) / j.blocks
+                    * (0.95 - {PROGRESS_BEFORE_BLOCKS}) + {PROGRESS_BEFORE_BLOCKS}
                 ELSE step.progress END AS progress,
            CAST(extract(epoch FROM j.created_at) * 1000000 AS bigint) AS place
     FROM trustwalk.jobs j JOIN trustwalk.graphs g ON g.id = j.graph_id, LATERAL (
@@ -40,7 +43,11 @@ _LIST = text(f"""
 
 # After a job has used up its attempts, a stale graph gets a few more, ever further apart.
 _NEGLECTED = text("""
-    SELECT g.id FROM trustwalk.graphs g, LATERAL (
+    WITH idle AS MATERIALIZED (
+        SELECT id, revision FROM trustwalk.graphs g WHERE revision > scored_revision
+          AND NOT EXISTS (SELECT FROM trustwalk.jobs WHERE graph_id = g.id AND finished_at IS NULL)
+    )
+    SELECT g.id FROM idle JOIN trustwalk.graphs g USING (id, revision), LATERAL (
         SELECT count(*) AS failures, max(finished_at) AS last, bool_or(refused) AS refused
         FROM trustwalk.jobs j WHERE j.graph_id = g.id AND j.state = 'failed' AND j.finished_at > (
             SELECT at FROM trustwalk.changes WHERE graph_id = g.id AND revision = g.revision
@@ -48,8 +55,7 @@ _NEGLECTED = text("""
     ) AS since_change
     WHERE g.revision > g.scored_revision AND failures <= 3 AND refused IS NOT TRUE
       AND coalesce(last + make_interval(secs => :wait * 4 ^ least(failures - 1, 2)) < now(), true)
-      AND NOT EXISTS (SELECT FROM trustwalk.jobs WHERE graph_id = g.id AND finished_at IS NULL)
-    FOR KEY SHARE OF g SKIP LOCKED
+    ORDER BY g.id FOR KEY SHARE OF g SKIP LOCKED
 """)
 
 
@@ -58,6 +64,7 @@ def request_job(database: Database, graph: str, new: NewJob) -> Job:
     graphs = tables.graphs.c
     find = select(graphs.id).where(graphs.name == check_name(graph))
     with database.transaction() as connection:
+        queue.limit_stalls(connection)
         # This lock holds off the graph's deletion without waiting for its writers.
         graph_id = connection.execute(find.with_for_update(read=True, key_share=True)).scalar()
         if graph_id is None:
@@ -86,6 +93,7 @@ def list_jobs(database: Database, graph: str, query: JobQuery) -> JobPage:
 def queue_neglected(database: Database) -> None:
     """Queue a job for each graph that is stale with none on the way."""
     with database.transaction() as connection:
+        queue.limit_stalls(connection)
         wait = {"wait": database.settings.recover_seconds}
         for graph_id in connection.execute(_NEGLECTED, wait).scalars().all():
             queue.at_once(connection, graph_id, "change")

@@ -20,6 +20,7 @@ def run_if_due(database: Database, now: datetime.datetime) -> int | None:
     """
     night = insert(tables.nightly_runs).values(night=last_night(database.settings, now))
     with database.transaction() as connection:
+        queue.limit_stalls(connection)
         if not connection.execute(night.on_conflict_do_nothing()).rowcount:
             return None
         every_graph = select(tables.graphs.c.id).order_by(tables.graphs.c.edges)

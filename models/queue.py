@@ -4,9 +4,12 @@ import uuid
 
 from sqlalchemy import Connection, text
 
-from trustwalk.models.database import wake_after_commit
+from trustwalk.models.database import set_local, wake_after_commit
 from trustwalk.models.settings import Settings
 from trustwalk.schemas import JobTrigger
+
+# Well under the time that a graph's writers wait for a lock, so a stalled process only delays them.
+_LONGEST_STALL = "10s"
 
 # Each request moves the start to its own delay from now, but never past the earliest deadline.
 _QUEUE = text("""
@@ -37,6 +40,15 @@ def at_once(
 ) -> uuid.UUID:
     """Queue a job that is due now."""
     return _queue(connection, graph_id, trigger, betweenness, 0, 0)
+
+
+def limit_stalls(connection: Connection, *, patient: bool = False) -> None:
+    """Have the server end a transaction whose process stalls, since writers need its jobs' locks.
+
+    Unless ``patient``, it also gives up on a lock rather than keep others waiting behind it.
+    """
+    waits = {} if patient else {"lock_timeout": _LONGEST_STALL}
+    set_local(connection, idle_in_transaction_session_timeout=_LONGEST_STALL, **waits)
 
 
 def _queue(

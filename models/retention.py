@@ -4,35 +4,40 @@ import datetime
 
 from sqlalchemy import ColumnElement, Connection, delete, func, select, text, update
 
-from trustwalk.models import tables
-from trustwalk.models.database import Database
+from trustwalk.models import queue, tables
+from trustwalk.models.database import Database, set_local
 
 _snapshots = tables.snapshots
 _DETAILS = (tables.rankings, tables.centralities, tables.seed_rankings)
 # The snapshot before the published one stays detailed for those who are paging through it.
 _DETAILED = 2
 
+# A superseded snapshot loses its rankings, then its other details, and at last its arrays.
 _SURPLUS = text("""
     WITH aged AS (
-        SELECT s.id, s.detailed, s.nightly, s.revision < g.erased_revision AS before_erasure,
+        SELECT s.id, s.nightly, s.revision < g.erased_revision AS before_erasure,
                row_number() OVER (PARTITION BY g.id ORDER BY s.id DESC) AS age,
                row_number() OVER (PARTITION BY g.id, s.nightly ORDER BY s.id DESC) AS age_in_kind
         FROM trustwalk.snapshots s JOIN trustwalk.graphs g ON g.id = s.graph_id
-        WHERE s.computed_at IS NOT NULL
+        WHERE s.computed_at IS NOT NULL AND g.id = coalesce(:graph, g.id)
     ), judged AS (
-        SELECT id, age, detailed,
+        SELECT id, age,
                before_erasure OR (age > :keep AND NOT (nightly AND age_in_kind <= :keep_nightly))
                    AS unwanted
         FROM aged WHERE age > 1
         UNION ALL
-        SELECT id, 0, true, true FROM trustwalk.snapshots s
-        WHERE computed_at IS NULL AND NOT EXISTS (
+        SELECT id, 0, true FROM trustwalk.snapshots s
+        WHERE computed_at IS NULL AND graph_id = coalesce(:graph, graph_id) AND NOT EXISTS (
             SELECT FROM trustwalk.jobs j
             WHERE j.graph_id = s.graph_id AND j.finished_at IS NULL AND j.snapshot_id = s.id
         )
     )
     SELECT s.id, judged.unwanted, judged.age FROM judged JOIN trustwalk.snapshots s USING (id)
-    WHERE judged.unwanted OR judged.detailed FOR UPDATE OF s SKIP LOCKED
+    WHERE judged.unwanted OR (s.detailed AND (judged.age > :detailed OR (
+        SELECT true FROM trustwalk.rankings WHERE snapshot_id = s.id
+        ORDER BY variant, source LIMIT 1
+    )))
+    FOR UPDATE OF s SKIP LOCKED
 """)
 
 # Autovacuum looks once a minute, by when a busy graph has written dozens of snapshots.
@@ -42,12 +47,18 @@ _VACUUM = """
 """
 
 
-def prune_snapshots(database: Database) -> None:
-    """Delete abandoned drafts and old snapshots, and make their space free for the next ones."""
-    settings = database.settings
-    keep = {"keep": settings.keep_snapshots, "keep_nightly": settings.keep_nightly_snapshots}
+def prune_snapshots(database: Database, graph_id: int | None = None) -> None:
+    """Delete abandoned drafts and old snapshots, of one graph or all, and free their space."""
+    parameters = {
+        "graph": graph_id,
+        "detailed": _DETAILED,
+        "keep": database.settings.keep_snapshots,
+        "keep_nightly": database.settings.keep_nightly_snapshots,
+    }
     with database.transaction() as connection:
-        rows = connection.execute(_SURPLUS, keep).all()
+        queue.limit_stalls(connection)
+        set_local(connection, jit="off")
+        rows = connection.execute(_SURPLUS, parameters).all()
         if not rows:
             return
         superseded = [row.id for row in rows]
@@ -71,6 +82,7 @@ def prune_records(database: Database) -> None:
         tables.jobs.c.finished_at < func.now() - age, has_successor.exists()
     )
     with database.transaction() as connection:
+        queue.limit_stalls(connection)
         unlocked = old_jobs.with_for_update(skip_locked=True)
         connection.execute(delete(tables.jobs).where(tables.jobs.c.id.in_(unlocked)))
         for column in (tables.sessions.c.expires_at, tables.processes.c.alive_until):

@@ -15,14 +15,11 @@ from typing import Literal
 from sqlalchemy import Connection, delete, insert, select, text, update
 
 from trustwalk.errors import TrustwalkError
-from trustwalk.models import jobs, tables
+from trustwalk.models import jobs, queue, tables
 from trustwalk.models.database import Database, Record, set_local, wake_after_commit
 from trustwalk.schemas import JobTrigger
 
-_LOST = (
-    "the worker stopped answering: it was killed, ran out of memory, passed "
-    "TRUSTWALK_JOB_TIMEOUT_SECONDS, or lost the database"
-)
+_LOST = "the worker stopped answering: it was killed, ran out of memory, or lost the database"
 
 _STARTABLE = """
     trustwalk.jobs j WHERE j.state = 'queued' AND j.finished_at IS NULL AND NOT EXISTS (
@@ -130,8 +127,7 @@ def claim(database: Database, host: str) -> Step | None:
     """Lease the most pressing step, starting a job if one is due."""
     parameters = {"lease": database.settings.lease_seconds, "host": host}
     with database.transaction() as connection:
-        # No lease covers this transaction yet, so a worker that stalls here is timed out instead.
-        set_local(connection, idle_in_transaction_session_timeout="10s")
+        queue.limit_stalls(connection)
         connection.execute(_START_JOB)
         row = connection.execute(_CLAIM, parameters).first()
     return None if row is None else Step(*row)
@@ -183,6 +179,7 @@ def hold(connection: Connection, step: Step, *, publishing: bool = False) -> Rec
     Call it after any bulk write, since heartbeats wait while it holds. ``publishing`` also waits
     for the graph's writers.
     """
+    queue.limit_stalls(connection, patient=True)
     graphs, steps = tables.graphs.c, tables.steps.c
     graph = select(graphs.id).where(graphs.id == step.graph_id)
     connection.execute(graph.with_for_update(key_share=True, read=not publishing))
@@ -237,6 +234,7 @@ def reclaim_expired(database: Database) -> list[Step]:
         database.fetch(_DISCONNECT, {"name": _connection_name(step)})
         try:
             with database.transaction() as connection:
+                queue.limit_stalls(connection)
                 _fail(connection, database, step, _LOST, refused=False)
         except LeaseLostError:
             continue

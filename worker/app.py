@@ -1,20 +1,24 @@
-"""The Celery app and its three tasks. Importing this reads the settings but opens no connection."""
+"""The Celery app and its three tasks. Importing this reads the settings but opens no connection.
 
-import datetime
+Only the pool's processes load the solver, so the modules that need it are imported late.
+"""
+
 import functools
+import importlib
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable
 from typing import Any
 
 from celery import signals
 
 from trustwalk.errors import InvalidInputError, TrustwalkError, UnavailableError
-from trustwalk.models import jobs, nightly, retention, steps
+from trustwalk.models import jobs
 from trustwalk.models.database import Database
-from trustwalk.models.logs import configure_logging, log_fields
+from trustwalk.models.logs import configure_logging
 from trustwalk.models.settings import load_settings
 from trustwalk.schemas import NewJob
+from trustwalk.worker import sweeping
 from trustwalk.worker.celery_config import RECOMPUTE, SWEEP, WORK, make_app
 from trustwalk.worker.wake import Waker
 
@@ -24,49 +28,39 @@ _settings = load_settings()
 app = make_app(_settings, timeout_seconds=5)
 
 
-@functools.cache
-def _services() -> tuple[Database, Waker]:
-    waker = Waker(_settings)
-    return Database(_settings, waker.wake_soon), waker
-
-
 def work() -> None:
     """Take one step of one job, if any is due."""
-    # Only the pool's processes load the solver.
+    # Two threads that import the same packages can each find the other's half loaded.
+    if _warming_up.is_alive():
+        _warming_up.join()
     from trustwalk.worker import stepping
 
-    with _checked() as (database, waker):
-        stepping.take_a_step(database, waker)
+    stepping.take_a_step(*_checked_services())
 
 
 def sweep() -> None:
     """Do what a lost message, a dead worker or the time of night calls for."""
-    with _checked() as (database, waker):
-        for step in steps.reclaim_expired(database):
-            with log_fields(job_id=step.job_id, graph=step.graph):
-                _log.warning("took back a %s step from a worker that stopped answering", step.kind)
-        if queued := nightly.run_if_due(database, datetime.datetime.now(datetime.UTC)):
-            _log.info("the nightly run queued %d graphs", queued)
-        jobs.queue_neglected(database)
-        if steps.is_work_due(database):
-            waker.wake()
-        retention.prune_records(database)
-        retention.prune_snapshots(database)
+    sweeping.sweep(*_checked_services())
 
 
 def recompute(graph: str, betweenness: bool = False) -> None:
     """Queue a job for a graph. Any Celery client may send this task."""
     if not isinstance(graph, str) or not isinstance(betweenness, bool):
         raise InvalidInputError(f"{RECOMPUTE} takes a graph's name, and true or false")
-    database, _ = _services()
+    database, _ = _checked_services()
     jobs.request_job(database, graph, NewJob(betweenness=betweenness))
 
 
-@contextmanager
-def _checked() -> Iterator[tuple[Database, Waker]]:
+@functools.cache
+def _services() -> tuple[Database, Waker]:
+    waker = Waker(_settings)
+    return Database(_settings, waker.wake_soon), waker
+
+
+def _checked_services() -> tuple[Database, Waker]:
     database, waker = _services()
     database.check_schema()
-    yield database, waker
+    return database, waker
 
 
 def _register(name: str, task: Callable[..., None], **options: Any) -> None:
@@ -80,14 +74,41 @@ def _register(name: str, task: Callable[..., None], **options: Any) -> None:
             if isinstance(error, options.get("autoretry_for", ())):
                 raise
             _log.warning("%s: %s", name, error)
+        except MemoryError:  # Celery would end the whole worker.
+            _log.error("%s: out of memory", name)
 
     app.task(name=name, shared=False, **options)(logged)
 
 
+def _warm_up() -> None:
+    try:
+        importlib.import_module("trustwalk.worker.stepping")
+        importlib.import_module("trustwalk.worker.warm_up").solve_a_sample()
+    except Exception:
+        _log.exception("could not load the solver ahead of the first job")
+    else:
+        _log.debug("the solver is loaded")
+
+
+def _start_pool_process(**_: object) -> None:
+    configure_logging(_settings)
+    # Celery kills a process that is slow to start, and a first compilation is slow.
+    _warming_up.start()
+
+
+_warming_up = threading.Thread(target=_warm_up, name="warm-up", daemon=True)
+
 _register(WORK, work)
 _register(SWEEP, sweep)
 # Until its job is in the database, this message is the only record of the request.
-_register(RECOMPUTE, recompute, autoretry_for=(UnavailableError,), retry_backoff=2, max_retries=10)
+_register(
+    RECOMPUTE,
+    recompute,
+    autoretry_for=(UnavailableError,),
+    retry_backoff=True,
+    retry_backoff_max=30,
+    max_retries=None,
+)
 
 signals.setup_logging.connect(lambda **_: configure_logging(_settings), weak=False)
-signals.worker_process_init.connect(lambda **_: configure_logging(_settings), weak=False)
+signals.worker_process_init.connect(_start_pool_process)

@@ -1,5 +1,7 @@
 """Celery's settings, for workers, beat and those who only send."""
 
+import datetime
+
 from celery import Celery
 
 from trustwalk.errors import InvalidInputError
@@ -11,10 +13,11 @@ QUEUE = "trustwalk"
 
 WORK = "trustwalk.work"
 SWEEP = "trustwalk.sweep"
-# Wake-ups have a queue of their own, so that the sweep never stands behind them.
+# Wake-ups have a queue of their own, whose length says whether one more would add anything.
 WORK_QUEUE = "trustwalk.work"
 
 _SCHEMES = ("redis", "rediss", "redis+socket", "sentinel")
+_LONG_AGO = datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC)
 
 
 def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
@@ -31,6 +34,9 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
             "socket_connect_timeout": timeout_seconds,
             "socket_keepalive": True,
             "max_retries": 0,
+            # A request that a dead worker had fetched comes back this soon. So does the wake-up
+            # behind a long step, which does no harm.
+            "visibility_timeout": 60,
             # Celery's own keys are renamed, since an app's Celery may share this Redis.
             "unacked_key": "trustwalk.unacked",
             "unacked_index_key": "trustwalk.unacked_index",
@@ -41,6 +47,7 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
         # PostgreSQL holds every job and the sweep sends again, so a message may be lost or doubled.
         task_publish_retry=False,
         task_ignore_result=True,
+        result_expires=None,
         task_default_queue=QUEUE,
         task_routes={WORK: {"queue": WORK_QUEUE}},
         # Only with late acknowledgement does a busy process reserve no further message.
@@ -48,22 +55,19 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
         worker_prefetch_multiplier=1,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
+        worker_consumer="trustwalk.worker.consumer:EagerConsumer",
         # OpenBLAS can deadlock in a forked child that has four or more threads.
         worker_pool_start_method="spawn",
         worker_proc_alive_timeout=60,
         worker_hijack_root_logger=False,
         worker_redirect_stdouts=False,
-        # A soft limit would wait for a BLAS call to return.
-        task_time_limit=settings.job_timeout_seconds,
-        # The schedule needs no file: the database knows what has run.
-        beat_scheduler="celery.beat:Scheduler",
+        # A step that runs too long gives its lease up by itself. This ends the process if it still
+        # does not return; a soft limit would wait for a BLAS call.
+        task_time_limit=settings.job_timeout_seconds + settings.lease_seconds,
+        beat_scheduler="trustwalk.worker.sweeping:SelfReliantScheduler",
         beat_max_loop_interval=settings.sweep_seconds,
         beat_schedule={
-            "sweep": {
-                "task": SWEEP,
-                "schedule": settings.sweep_seconds,
-                "options": {"expires": max(60, 2 * settings.sweep_seconds)},
-            }
+            "sweep": {"task": SWEEP, "schedule": settings.sweep_seconds, "last_run_at": _LONG_AGO}
         },
     )
     return app

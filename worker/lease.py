@@ -1,6 +1,8 @@
 """Keeping a step's lease alive while its work runs."""
 
+import logging
 import threading
+import time
 from contextlib import suppress
 from types import TracebackType
 from typing import Self
@@ -8,7 +10,10 @@ from typing import Self
 from trustwalk.errors import UnavailableError
 from trustwalk.models import steps
 from trustwalk.models.database import Database
+from trustwalk.models.logs import log_fields
 from trustwalk.models.steps import LeaseLostError, Step
+
+_log = logging.getLogger(__name__)
 
 _LONGEST_PAUSE_SECONDS = 1
 
@@ -19,8 +24,11 @@ class Lease:
     def __init__(self, database: Database, step: Step) -> None:
         self.database = database
         self.step = step
+        #: What is reported is cut off here, where a later step of the job has to start lower.
+        self.most_progress = 1.0
         self._report = ("starting", 0.0)
         self._lost = False
+        self._deadline = time.monotonic() + database.settings.job_timeout_seconds
         self._ended = threading.Event()
 
     def __enter__(self) -> Self:
@@ -39,10 +47,23 @@ class Lease:
         """Say how far the step has come, and stop work that could no longer be committed."""
         if self._lost:
             raise LeaseLostError
-        self._report = (stage, float(progress))
+        self._report = (stage, min(float(progress), self.most_progress))
 
     def _renew(self) -> None:
         pause = min(self.database.settings.lease_seconds / 4, _LONGEST_PAUSE_SECONDS)
         while not self._lost and not self._ended.wait(pause):
             with suppress(UnavailableError):
-                self._lost = not steps.heartbeat(self.database, self.step, *self._report)
+                if time.monotonic() < self._deadline:
+                    self._lost = not steps.heartbeat(self.database, self.step, *self._report)
+                else:
+                    self._time_out()
+
+    def _time_out(self) -> None:
+        """Record the reason now: Celery's hard limit, which follows, leaves no time to."""
+        limit = self.database.settings.job_timeout_seconds
+        reason = f"the time limit of {limit:g} s has passed (TRUSTWALK_JOB_TIMEOUT_SECONDS)"
+        with suppress(LeaseLostError):
+            steps.fail(self.database, self.step, reason)
+            with log_fields(job_id=self.step.job_id, graph=self.step.graph):
+                _log.error("a %s step failed: %s", self.step.kind, reason)
+        self._lost = True

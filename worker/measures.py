@@ -1,5 +1,6 @@
 """What a snapshot holds besides rankings: the pseudoinverse, centralities and seed scores."""
 
+import logging
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,13 +8,15 @@ from sqlalchemy import Connection
 
 from trustwalk._arrays import Floats
 from trustwalk._iteration import Walk
-from trustwalk._markov import betweenness, centralities, factor_pseudoinverse
+from trustwalk._markov import betweenness, betweenness_seconds, centralities, factor_pseudoinverse
 from trustwalk._solver import Scorer
 from trustwalk._vocabulary import SeedMeasure, Variant
 from trustwalk.models import results, snapshots
 from trustwalk.models.database import Record
-from trustwalk.worker.drafts import Problem
+from trustwalk.worker.drafts import Draft, Problem
 from trustwalk.worker.lease import Lease
+
+_log = logging.getLogger(__name__)
 
 
 def save(
@@ -27,8 +30,7 @@ def save(
 ) -> int | None:
     """Store every measure that ``diagonals`` allow, and return the revision of the betweenness.
 
-    Given an exact ``scorer``, betweenness is computed if the graph is small or the job asks for it.
-    Otherwise the published values are carried over.
+    Betweenness is computed given an exact ``scorer``. Otherwise the published one is carried over.
     """
     network = problem.network
     walk = Walk(network.ratings.transitions)
@@ -45,8 +47,7 @@ def save(
         measures["global_trust"] = measures["base_global_trust"]
 
     revision = None
-    is_small = walk.size <= lease.database.settings.betweenness_agents
-    if scorer is not None and (is_small or lease.step.betweenness):
+    if scorer is not None:
         revision = network.revision
         measures["betweenness"] = betweenness(
             factors,
@@ -60,6 +61,25 @@ def save(
     results.save_centralities(connection, snapshot.id, network.numbers, measures)
     _save_seed_scores(lease, connection, snapshot, problem, diagonals)
     return revision
+
+
+def wants_betweenness(lease: Lease, draft: Draft, threads: int) -> bool:
+    """Say whether the graph is small or the job asks, unless that could cost the job its scores."""
+    settings, problem = lease.database.settings, draft.problem
+    size = len(problem.network.agents)
+    if size <= settings.betweenness_agents:
+        return True
+    if not lease.step.betweenness:
+        return False
+    lists = len(problem.sources) * len(problem.stored(problem.settings.variants))
+    seconds = betweenness_seconds(size, draft.plan.ranking_seconds * size / max(lists, 1)) / threads
+    if seconds > settings.job_timeout_seconds / 2:
+        _log.warning(
+            "left betweenness out: its %.0f s are over half of TRUSTWALK_JOB_TIMEOUT_SECONDS",
+            seconds,
+        )
+        return False
+    return True
 
 
 def _global_trust(walk: Walk, diagonal: Floats) -> Floats:

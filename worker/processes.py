@@ -3,9 +3,11 @@
 import logging
 import os
 import threading
-import time
-from contextlib import closing, suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from pydantic import SecretStr
 
 from trustwalk.errors import UnavailableError
@@ -22,27 +24,30 @@ _MISSED_CHECK_INS = 4
 
 
 def run_worker(settings: Settings) -> None:
-    """Take jobs until stopped."""
-    _prepare(settings, "worker")
-    from trustwalk.worker.app import app
+    """Take jobs until stopped. After SIGTERM, the steps that are running finish first."""
+    with _running(settings, "worker"):
+        from trustwalk.worker.app import app
 
-    app.Worker(
-        concurrency=settings.worker_processes,
-        queues=[QUEUE, WORK_QUEUE],
-        include=["trustwalk.worker.app"],
-        quiet=True,
-        without_gossip=True,
-        without_mingle=True,
-        without_heartbeat=True,
-    ).start()
+        worker = app.Worker(
+            concurrency=settings.worker_processes,
+            queues=[QUEUE, WORK_QUEUE],
+            include=["trustwalk.worker.app"],
+            quiet=True,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        )
+        worker.start()
+    if worker.exitcode:
+        raise SystemExit(worker.exitcode)
 
 
 def run_beat(settings: Settings) -> None:
-    """Send the sweep at its interval until stopped."""
-    _prepare(settings, "beat")
-    from trustwalk.worker.app import app
+    """Sweep at the set interval until stopped."""
+    with _running(settings, "beat"):
+        from trustwalk.worker.app import app
 
-    app.Beat(quiet=True, socket_timeout=None).run()
+        app.Beat(quiet=True, socket_timeout=None).run()
 
 
 def check_alive(settings: Settings, role: Role) -> None:
@@ -52,26 +57,45 @@ def check_alive(settings: Settings, role: Role) -> None:
             raise UnavailableError(f"no {role} on this host has checked in lately")
 
 
-def _prepare(settings: Settings, role: Role) -> None:
-    # The app reads its settings from the environment, here and in each process of the pool.
+@contextmanager
+def _running(settings: Settings, role: Role) -> Iterator[None]:
+    settings.required("broker_url")
+    _export(settings)
+    _calm_celery()
+    database, stopped = Database(settings), threading.Event()
+    # A database that is down or not yet migrated is waited for; a newer schema is refused.
+    with suppress(UnavailableError):
+        database.check_schema()
+    checker = threading.Thread(target=_check_in, args=(database, role, stopped), daemon=True)
+    checker.start()
+    _log.info("%s started", role)
+    try:
+        yield
+    finally:
+        stopped.set()
+        checker.join(timeout=1)
+
+
+def _export(settings: Settings) -> None:
+    """The app reads its settings from the environment, here and in each process of the pool."""
     for name in settings.model_fields_set:
         value = getattr(settings, name)
         text = value.get_secret_value() if isinstance(value, SecretStr) else value
         os.environ[f"TRUSTWALK_{name.upper()}"] = "" if text is None else str(text)
-    # Celery's warning about root concerns pickle, which no message here uses.
+
+
+def _calm_celery() -> None:
+    # Its alarm about running as root concerns pickle, which no message here may use.
     os.environ.setdefault("C_FORCE_ROOT", "1")
-
-    settings.required("broker_url")
-    database = Database(settings)
-    # A database that is down or not yet migrated is waited for; a newer schema is refused.
-    with suppress(UnavailableError):
-        database.check_schema()
-    threading.Thread(target=_keep_checking_in, args=(database, role), daemon=True).start()
-    _log.info("%s started", role)
+    for category in (SecurityWarning, CPendingDeprecationWarning):
+        warnings.filterwarnings("ignore", category=category)
 
 
-def _keep_checking_in(database: Database, role: Role) -> None:
-    while True:
+def _check_in(database: Database, role: Role, stopped: threading.Event) -> None:
+    """Check in until stopped, and then out, so that the status is true at once."""
+    while not stopped.is_set():
         with suppress(UnavailableError):
             health.check_in(database, role, _CHECK_IN_SECONDS * _MISSED_CHECK_INS)
-        time.sleep(_CHECK_IN_SECONDS)
+        stopped.wait(_CHECK_IN_SECONDS)
+    with suppress(UnavailableError):
+        health.check_in(database, role, 0)

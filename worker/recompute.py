@@ -11,32 +11,27 @@ import numpy as np
 from sqlalchemy import Connection
 
 from trustwalk._arrays import Floats
-from trustwalk._vocabulary import Variant
+from trustwalk._solver import Plan
+from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.models import arrays, graphs, jobs, networks, revisions, snapshots, steps
 from trustwalk.models.database import Record
 from trustwalk.models.steps import LeaseLostError
 from trustwalk.schemas import GraphSettings
-from trustwalk.worker import measures
+from trustwalk.worker import measures, recent_drafts
 from trustwalk.worker.drafts import DIAGONALS, Draft, Problem, choose_sources
 from trustwalk.worker.lease import Lease
 
 _MOST_BLOCKS = 10_000
 # The arrays under this prefix serve the job alone, and go when it publishes.
 _SCRATCH = "job/"
-
-# The draft that this process last worked on, so that its next block need not solve it again.
-_recent: dict[int | None, Draft] = {}
+# A generous guess at what reading and planning take, before there is a plan to say more.
+_PLANNING_BYTES_PER_EDGE = 1000
 
 
 def run(lease: Lease, threads: int) -> str:
     """Carry out a leased step, and say what came of it."""
     kinds = {"solve": _solve, "block": _rank_block, "publish": _finish_split_job}
     return kinds[lease.step.kind](lease, threads)
-
-
-def forget() -> None:
-    """Free the memory that is held for further blocks."""
-    _recent.clear()
 
 
 def _solve(lease: Lease, threads: int) -> str:
@@ -47,6 +42,8 @@ def _solve(lease: Lease, threads: int) -> str:
     draft = _start_draft(lease, problem, threads)
     snapshot, is_exact = draft.snapshot, draft.plan.method == "exact"
     blocks = _count_blocks(lease, draft)
+    if blocks > 1:
+        lease.most_progress = jobs.PROGRESS_BEFORE_BLOCKS
 
     with steps.transaction(database, step) as connection:
         snapshots.save_network(connection, snapshot.id, problem.network)
@@ -55,15 +52,16 @@ def _solve(lease: Lease, threads: int) -> str:
             diagonals = draft.exact_diagonals()
             lease.report("measuring", 0.3)
             snapshots.save_diagonals(connection, snapshot.id, diagonals)
+            scorer = draft.scorer if measures.wants_betweenness(lease, draft, threads) else None
             betweenness = measures.save(
-                lease, connection, snapshot, problem, diagonals, draft.scorer, threads
+                lease, connection, snapshot, problem, diagonals, scorer, threads
             )
         if blocks > 1:
             arrays.save(connection, snapshot.id, {f"{_SCRATCH}sources": problem.sources})
             steps.hold(connection, step)
             snapshots.note_betweenness(connection, snapshot.id, betweenness)
             steps.split(connection, step, blocks)
-            _recent[snapshot.id] = draft
+            recent_drafts.keep(step.job_id, draft)
             return f"split revision {snapshot.revision} into {blocks} blocks"
 
         estimates = draft.rank(lease, connection, problem.sources, done=0.5 if is_exact else 0.1)
@@ -74,13 +72,13 @@ def _solve(lease: Lease, threads: int) -> str:
 
 def _rank_block(lease: Lease, threads: int) -> str:
     database, step = lease.database, lease.step
-    if step.snapshot_id not in _recent:
-        forget()
-        snapshot, problem = _reopen(lease)
+    draft = recent_drafts.take(step.job_id)
+    if draft is None:
         lease.report("solving", 0)
-        plan = problem.plan(snapshot.method, database.settings.job_memory_bytes, threads)
-        _recent[snapshot.id] = Draft(snapshot, problem, plan, problem.solve(plan, threads))
-    draft = _recent[step.snapshot_id]
+        snapshot, problem = _reopen(lease)
+        plan = _plan(lease, problem, snapshot.method, threads)
+        draft = Draft(snapshot, problem, plan, problem.solve(plan, threads))
+    recent_drafts.keep(step.job_id, draft)
     sources = np.array_split(draft.problem.sources, step.blocks)[step.block]
 
     with steps.transaction(database, step) as connection:
@@ -95,23 +93,21 @@ def _rank_block(lease: Lease, threads: int) -> str:
 
 def _finish_split_job(lease: Lease, threads: int) -> str:
     step = lease.step
-    problem = _recent[step.snapshot_id].problem if step.snapshot_id in _recent else None
-    forget()
+    draft = recent_drafts.take(step.job_id)
     lease.report("measuring", 0)
     with steps.transaction(lease.database, step) as connection:
         snapshot = _find_draft(connection, lease)
         betweenness = snapshot.betweenness_revision
         if snapshot.method == "bounded":
-            problem = problem or _reopen(lease)[1]
+            problem = draft.problem if draft else _reopen(lease)[1]
             pieces = arrays.load(connection, snapshot.id, f"{_SCRATCH}diagonal/")
             estimates = {
                 variant: np.concatenate([pieces[f"{variant}/{b}"] for b in range(step.blocks)])
                 for variant in problem.stored(problem.settings.variants)
             }
             betweenness = _measure_from(estimates, lease, connection, snapshot, problem, threads)
-        outcome = _publish(lease, connection, snapshot, betweenness)
         arrays.discard(connection, snapshot.id, _SCRATCH)
-    return outcome
+        return _publish(lease, connection, snapshot, betweenness)
 
 
 def _read(lease: Lease) -> Problem | None:
@@ -120,10 +116,13 @@ def _read(lease: Lease) -> Problem | None:
     lease.report("reading", 0)
     with steps.reading(database, step) as connection:
         graph = revisions.find_graph(connection, step.graph)
+        if graph.id != step.graph_id:  # deleted, and made again under the same name
+            raise LeaseLostError
         if step.trigger != "change" or graph.revision > graph.scored_revision:
             settings = GraphSettings.model_validate(graph.settings)
             graphs.check_stored_scores(settings, graph.agents, database.settings)
             networks.check_memory(connection, graph, database.settings.job_memory_bytes)
+            _make_room(lease, graph.edges * _PLANNING_BYTES_PER_EDGE)
             network = networks.read(connection, graph)
             return Problem(network, settings, choose_sources(network, settings))
     with steps.transaction(database, step) as connection:
@@ -136,7 +135,7 @@ def _read(lease: Lease) -> Problem | None:
 def _start_draft(lease: Lease, problem: Problem, threads: int) -> Draft:
     database, step = lease.database, lease.step
     lease.report("planning", 0.05)
-    plan = problem.plan(problem.settings.method, database.settings.job_memory_bytes, threads)
+    plan = _plan(lease, problem, problem.settings.method, threads)
     with steps.transaction(database, step) as connection:
         steps.hold(connection, step)
         nightly = step.trigger == "nightly"
@@ -147,6 +146,17 @@ def _start_draft(lease: Lease, problem: Problem, threads: int) -> Draft:
         jobs.note(connection, step.job_id, **facts)
     lease.report("solving", 0.1)
     return Draft(snapshot, problem, plan, problem.solve(plan, threads))
+
+
+def _plan(lease: Lease, problem: Problem, method: MethodChoice, threads: int) -> Plan:
+    _make_room(lease, problem.network.ratings.transitions.nnz * _PLANNING_BYTES_PER_EDGE)
+    plan = problem.plan(method, lease.database.settings.job_memory_bytes, threads)
+    _make_room(lease, plan.memory_bytes)
+    return plan
+
+
+def _make_room(lease: Lease, needed_bytes: int) -> None:
+    recent_drafts.shrink_to(lease.database.settings.job_memory_bytes - needed_bytes)
 
 
 def _count_blocks(lease: Lease, draft: Draft) -> int:

@@ -3,15 +3,14 @@
 import logging
 import socket
 import time
-from contextlib import suppress
 
 from trustwalk._solver.threads import thread_count
-from trustwalk.errors import LimitError, TrustwalkError
+from trustwalk.errors import LimitError, TrustwalkError, UnavailableError
 from trustwalk.models import retention, steps
 from trustwalk.models.database import Database
 from trustwalk.models.logs import hide_secrets, log_fields
 from trustwalk.models.steps import LeaseLostError, Step
-from trustwalk.worker import recompute
+from trustwalk.worker import recent_drafts, recompute
 from trustwalk.worker.lease import Lease
 from trustwalk.worker.wake import Waker
 
@@ -22,12 +21,12 @@ _LONGEST_REASON = 1000
 
 def take_a_step(database: Database, waker: Waker) -> None:
     """Run the most pressing step, and pass the wake-up on while there are more."""
-    step = steps.claim(database, socket.gethostname())
+    # In this order, a job that falls due in between is not missed by both.
     for seconds in steps.set_alarms(database):
         waker.wake(seconds)
-    if step is None or step.kind == "solve":
-        recompute.forget()
+    step = steps.claim(database, socket.gethostname())
     if step is None:
+        recent_drafts.clear()
         return
     if steps.is_work_due(database):
         waker.wake_soon()
@@ -36,9 +35,11 @@ def take_a_step(database: Database, waker: Waker) -> None:
     if retry_seconds is not None:
         waker.wake(retry_seconds)
     if steps.is_work_due(database):
-        waker.wake()
+        waker.wake_soon()
+    else:
+        recent_drafts.clear()
     if step.kind != "block":
-        retention.prune_snapshots(database)
+        retention.prune_snapshots(database, step.graph_id)
 
 
 def run_step(database: Database, step: Step) -> float | None:
@@ -47,16 +48,11 @@ def run_step(database: Database, step: Step) -> float | None:
     try:
         with Lease(database, step) as lease:
             outcome = recompute.run(lease, _threads(database))
-    except LeaseLostError as error:
-        _log.warning("dropped a %s step: %s", step.kind, error)
-    except Exception as error:  # MemoryError too: uncaught, it would end the whole worker.
-        recompute.forget()
+    except Exception as error:  # MemoryError too
+        recent_drafts.clear()
         return _give_up(database, step, error)
-    else:
-        level = logging.DEBUG if step.kind == "block" else logging.INFO
-        _log.log(
-            level, outcome, extra={"fields": {"seconds": round(time.monotonic() - started, 3)}}
-        )
+    level = logging.DEBUG if step.kind == "block" else logging.INFO
+    _log.log(level, outcome, extra={"fields": {"seconds": round(time.monotonic() - started, 3)}})
     return None
 
 
@@ -74,7 +70,14 @@ def _give_up(database: Database, step: Step, error: Exception) -> float | None:
     if isinstance(error, MemoryError):
         reason = "the worker ran out of memory: lower TRUSTWALK_JOB_MEMORY_MB to what it has"
     reason = hide_secrets(reason, database.settings)[:_LONGEST_REASON]
+    retry_seconds = None
+    try:
+        retry_seconds = steps.fail(database, step, reason, refused=isinstance(error, LimitError))
+    except LeaseLostError as lost:
+        # The error, such as a connection cut by the sweep, only followed from that.
+        _log.warning("dropped a %s step: %s", step.kind, lost)
+        return None
+    except UnavailableError:
+        pass  # The lease runs out instead, and the sweep takes the step back.
     _log.error("a %s step failed: %s", step.kind, reason, exc_info=None if expected else error)
-    with suppress(LeaseLostError):
-        return steps.fail(database, step, reason, refused=isinstance(error, LimitError))
-    return None
+    return retry_seconds

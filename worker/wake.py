@@ -9,12 +9,14 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 
 from trustwalk.models.settings import Settings
-from trustwalk.worker.celery_config import WORK, make_app
+from trustwalk.worker.celery_config import WORK, WORK_QUEUE, make_app
 
 _log = logging.getLogger(__name__)
 
 _TIMEOUT_SECONDS = 1
 _PAUSE_SECONDS = 0.05
+# A woken worker passes the call on while work is left, so a few messages serve any number of jobs.
+_MOST_WAITING = 16
 _BROKER_ERRORS = (OperationalError, RedisError, OSError)
 
 
@@ -29,14 +31,18 @@ class Waker:
         self._failing = False
 
     def wake(self, delay: float | None = None) -> None:
-        """Send one, to be taken after ``delay`` seconds. A silent broker costs a second."""
+        """Send one, to be taken after ``delay`` seconds. A silent broker costs a few seconds."""
         try:
-            self._app.send_task(WORK, countdown=delay)
+            with self._app.producer_or_acquire() as producer:
+                if producer.channel.client.llen(WORK_QUEUE) < _MOST_WAITING:
+                    self._app.send_task(WORK, countdown=delay, producer=producer)
         except _BROKER_ERRORS as error:
             if not self._failing:
                 _log.warning("the broker does not answer; jobs wait for the next sweep: %s", error)
             self._failing = True
         else:
+            if self._failing:
+                _log.info("the broker answers again")
             self._failing = False
 
     def wake_soon(self) -> None:

@@ -10,6 +10,8 @@ from typing import Annotated
 import typer
 
 from trustwalk.cli import _backup, _processes
+from trustwalk.cli._commands import flags, score, transfers, trust
+from trustwalk.cli._registering import register
 from trustwalk.errors import TrustwalkError
 
 app = typer.Typer(
@@ -20,6 +22,12 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+register(app, score.score)
+register(app, transfers.import_, "import")
+register(app, transfers.export)
+for _command in (trust.trust, trust.trusters, trust.history, flags.flag, flags.unflag, flags.flags):
+    register(app, _command)
 
 _SERVICE = "Run the service"
 app.command(rich_help_panel=_SERVICE)(_processes.up)

@@ -1,0 +1,229 @@
+"""Scoring a file with no servers."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
+
+import typer
+
+from trustwalk._limits import MAX_EVAPORATION, MIN_EVAPORATION
+from trustwalk._vocabulary import Combine, MethodChoice
+from trustwalk.cli._options import AvoidDistrusted, DryRun, EdgeFile, View, parse_count
+from trustwalk.cli._output.destinations import as_array, choose_format, destination, is_standard
+from trustwalk.cli._output.layouts import describe_file, print_dry_run
+from trustwalk.cli._output.progress import working
+from trustwalk.cli._output.replies import accuracy, print_json
+from trustwalk.cli._output.tables import table_lines
+from trustwalk.cli._output.text import counted, note
+from trustwalk.errors import InvalidInputError, LimitError
+from trustwalk.files import FileCounts, FileLayout, ReadOptions
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from trustwalk import TrustGraph
+
+ScoreFormat = Literal["table", "csv", "json", "jsonl", "parquet"]
+
+_RULES = "Making the graph"
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings of :class:`~trustwalk.TrustGraph`, which checks them."""
+
+    evaporation: Annotated[
+        float,
+        typer.Option(
+            metavar="E",
+            help=f"The chance of stopping at each step, {MIN_EVAPORATION} to {MAX_EVAPORATION}.",
+            rich_help_panel=_RULES,
+        ),
+    ] = 0.15
+    combine: Annotated[
+        Combine,
+        typer.Option(help="How a pair's interactions make an edge.", rich_help_panel=_RULES),
+    ] = "sum"
+    half_life_days: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DAYS", help="The age at which a rating counts half.", rich_help_panel=_RULES
+        ),
+    ] = None
+    prior_weight: Annotated[
+        float,
+        typer.Option(
+            metavar="W", help="Weight that each agent holds back.", rich_help_panel=_RULES
+        ),
+    ] = 0
+
+
+def score(
+    file: EdgeFile,
+    *,
+    sources: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--source", metavar="AGENT", help="Whose ranking. Repeatable.", show_default="everyone"
+        ),
+    ] = None,
+    top: Annotated[str, typer.Option(metavar="K|all", help="Each ranking's length.")] = "100",
+    view: View,
+    avoid_distrusted: AvoidDistrusted = False,
+    flags: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A list of flagged agents.")
+    ] = None,
+    method: Annotated[
+        MethodChoice, typer.Option(help="`auto` is exact wherever that fits in memory.")
+    ] = "auto",
+    format: Annotated[
+        ScoreFormat | None,
+        typer.Option(
+            "--format", "-f", help="How to print the result.", show_default="table, or by suffix"
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")
+    ] = None,
+    dry_run: DryRun = False,
+    rules: Rules,
+    options: ReadOptions,
+) -> None:
+    """Rank the agents in a file. Needs no servers.
+
+    How the file was read goes to standard error. CSV has the columns source,target,score,rank, and
+    JSON is one array of objects with those keys.
+
+    Examples:
+
+    - `trustwalk score ratings.csv --source alice --top 10`
+    - `trustwalk score ratings.csv --avoid mallory --output scores.csv`
+    - `cat edges.tsv | trustwalk score - --format json`
+    """
+    length = parse_count(top, "--top")
+    format = choose_format(format, output, get_args(ScoreFormat))
+    if avoid_distrusted and (not sources or method == "bounded"):
+        raise InvalidInputError("--avoid-distrusted needs --source, and the exact method")
+    _check_files(file, flags, output)
+
+    if dry_run:
+        layout, counts = _account(_load(file, options, rules, flags))
+        if format == "json":
+            print_json({"layout": layout, "counts": counts})
+        else:
+            print_dry_run(layout, counts)
+        return
+    # The destination opens first, so that a wrong path is refused before the long work.
+    with destination(output) as write:
+        graph = _load(file, options, rules, flags)
+        for line in describe_file(*_account(graph)):
+            note(line)
+        with working(f"Scoring {counted(len(graph.agents), 'agent')}"):
+            count, batches = _rank(graph, sources, length, view, avoid_distrusted, method)
+        with working("Writing", shown=not is_standard(output)):
+            for chunk in _encoded(batches, format):
+                write(chunk)
+    if not is_standard(output):
+        note(f"Wrote {counted(count, 'score')} to {output}.")
+    elif not count:
+        note("No scores: no walk reaches another agent.")
+
+
+def _check_files(file: str, flags: str | None, output: Path | None) -> None:
+    if file == flags == "-":
+        raise InvalidInputError("FILE and --flags cannot both be standard input")
+    if output is None or not output.is_file():
+        return
+    if any(name and os.path.isfile(name) and output.samefile(name) for name in (file, flags)):
+        raise InvalidInputError(f"--output would overwrite the input, {output}")
+
+
+def _load(file: str, options: ReadOptions, rules: Rules, flags: str | None) -> "TrustGraph":
+    with working("Reading"):
+        from trustwalk import TrustGraph, _ratings
+
+        _ratings.Rules(**asdict(rules))  # refuses a bad setting before a large file is read
+        flagged = [] if flags is None else _read_flags(flags)
+        graph = TrustGraph.from_file(file, options, **asdict(rules))
+    # A shared block list names agents that this file lacks, and no walk can meet those.
+    known = [agent for agent in flagged if agent in graph]
+    if flags is not None:
+        lacking = len(flagged) - len(known)
+        note(f"Flags:   {counted(len(known), 'agent')}, and {lacking:,} that the file lacks")
+    return graph.with_flags(known) if known else graph
+
+
+def _read_flags(file: str) -> list[str]:
+    from trustwalk._reading import read_flags
+
+    try:
+        return list(dict(read_flags(file, ReadOptions())))
+    except InvalidInputError as error:
+        raise InvalidInputError(f"--flags: {error}") from None
+
+
+def _account(graph: "TrustGraph") -> tuple[FileLayout, FileCounts]:
+    assert graph.file_layout is not None
+    assert graph.file_counts is not None
+    return graph.file_layout, graph.file_counts
+
+
+def _rank(
+    graph: "TrustGraph",
+    sources: list[str] | None,
+    length: int | None,
+    view: View,
+    avoid_distrusted: bool,
+    method: MethodChoice,
+) -> tuple[int, Iterable["pa.RecordBatch"]]:
+    """Return the number of scores, and their rows by source and rank."""
+    # A few rankings take a few solves each, where a table factorises the whole graph.
+    if sources and method != "bounded":
+        try:
+            return _rank_each(graph, sources, length, view, avoid_distrusted)
+        except LimitError:
+            if avoid_distrusted:
+                raise
+    table = graph.table(
+        length, sources=sources or None, avoid=view.avoid or (), variant=view.variant, method=method
+    )
+    if table.method == "bounded":
+        note(f"Scores are estimates: {accuracy(table.error_bound, table.confidence)}.")
+    return table.row_count, table.batches()
+
+
+def _rank_each(
+    graph: "TrustGraph", sources: list[str], length: int | None, view: View, avoid_distrusted: bool
+) -> tuple[int, Iterable["pa.RecordBatch"]]:
+    import pyarrow as pa
+
+    from trustwalk import ScoreTable
+
+    rows = []
+    for source in sorted(set(sources)):
+        ranking = graph.top(
+            source,
+            length,
+            avoid=view.avoid or (),
+            avoid_distrusted=avoid_distrusted,
+            variant=view.variant,
+        )
+        rows += [
+            {"source": source, "target": target, "score": value, "rank": rank}
+            for rank, (target, value) in enumerate(ranking, 1)
+        ]
+    return len(rows), [pa.RecordBatch.from_pylist(rows, ScoreTable.schema)]
+
+
+def _encoded(batches: Iterable["pa.RecordBatch"], format: ScoreFormat) -> Iterator[bytes]:
+    from trustwalk import ScoreTable
+    from trustwalk._writing import write_rows
+
+    if format == "table":
+        rows = (row for batch in batches for row in batch.to_pylist())
+        return (f"{line}\n".encode() for line in table_lines(ScoreTable.schema.names, rows))
+    if format == "json":
+        return as_array(write_rows(batches, ScoreTable.schema, "jsonl"))
+    return write_rows(batches, ScoreTable.schema, format)

@@ -1,0 +1,111 @@
+"""Scores: pairs, batches, rankings, the reverse question, and a pair's history."""
+
+from typing import Annotated
+
+import typer
+
+from trustwalk.cli._options import (
+    AsRows,
+    AvoidDistrusted,
+    Freshness,
+    GraphName,
+    Source,
+    Target,
+    Top,
+    VariantOption,
+    View,
+    Waiting,
+)
+from trustwalk.cli._output.replies import show_rows
+from trustwalk.cli._service import ask, ask_pages, given
+
+_PAIR = ("source", "target", "score")
+_RANKED = (*_PAIR, "rank")
+
+
+def trust(
+    graph: GraphName,
+    source: Source,
+    targets: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TARGET]...", help="The agents to score; none gives a ranking."),
+    ] = None,
+    *,
+    view: View,
+    avoid_distrusted: AvoidDistrusted = False,
+    top: Top,
+    format: AsRows = "table",
+    freshness: Freshness,
+) -> None:
+    """Whom an agent trusts most, or how far it trusts some.
+
+    Among several targets, an unknown one marks only its own row.
+
+    Examples:
+
+    - `trustwalk trust market alice`
+    - `trustwalk trust market alice bob carol --avoid mallory`
+    - `trustwalk trust market alice bob --fresh --format json`
+    """
+    from trustwalk.models import scores
+    from trustwalk.schemas import BatchQuery, PairQuery, TopQuery
+
+    fields = given(view, freshness, source=source, avoid_distrusted=avoid_distrusted)
+    if not targets:
+        ranking = ask_pages(scores.top, graph, TopQuery(**fields), top, "scores")
+        empty = f"No walk from {source!r} reaches another agent."
+        columns = ("rank", "target", "score")
+        show_rows(ranking, format, ranking.scores, columns, csv_columns=_RANKED, empty=empty)
+        return
+    query = BatchQuery(**fields, targets=targets)
+    if len(targets) == 1:
+        pair = ask(scores.pair, graph, PairQuery(**fields, target=query.targets[0]))
+        show_rows(pair, format, [pair], _PAIR)
+        return
+    batch, marked = ask(scores.batch, graph, query), (*_PAIR, "error")
+    shown = marked if any(row.error for row in batch.scores) else _PAIR
+    show_rows(batch, format, batch.scores, shown, csv_columns=marked)
+
+
+def trusters(
+    graph: GraphName,
+    target: Target,
+    *,
+    view: View,
+    top: Top,
+    format: AsRows = "table",
+    freshness: Freshness,
+) -> None:
+    """Who trusts an agent most.
+
+    Example: `trustwalk trusters market bob --limit 5`
+    """
+    from trustwalk.models import scores
+    from trustwalk.schemas import TrustersQuery
+
+    query = TrustersQuery(**given(view, freshness, target=target))
+    reply = ask_pages(scores.trusters, graph, query, top, "scores")
+    columns, empty = ("rank", "source", "score"), f"No other agent's walk reaches {target!r}."
+    show_rows(reply, format, reply.scores, columns, csv_columns=_RANKED, empty=empty)
+
+
+def history(
+    graph: GraphName,
+    source: Source,
+    target: Target,
+    *,
+    variant: VariantOption = "blocked",
+    format: AsRows = "table",
+    waiting: Waiting,
+) -> None:
+    """One pair's score in each snapshot still kept.
+
+    Example: `trustwalk history market alice bob`
+    """
+    from trustwalk.models import questions
+    from trustwalk.schemas import HistoryQuery
+
+    query = HistoryQuery(**given(waiting, source=source, target=target, variant=variant))
+    reply = ask(questions.history, graph, query)
+    columns = ("revision", "valid_at", "score")
+    show_rows(reply, format, reply.scores, columns, empty="The graph has not been scored yet.")

@@ -4,40 +4,127 @@ Every command's module is imported for ``--help``, so each imports its heavy par
 SQLAlchemy, Celery, pydantic) inside the command's function.
 """
 
+import io
+import os
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from trustwalk.cli import _backup, _processes
-from trustwalk.cli._commands import flags, score, transfers, trust
-from trustwalk.cli._registering import register
+from trustwalk.cli._commands import (
+    access,
+    agents,
+    edges,
+    explanations,
+    flags,
+    graphs,
+    jobs,
+    measures,
+    score,
+    seeds,
+    status,
+    transfers,
+    trust,
+)
+from trustwalk.cli._output.text import note
+from trustwalk.cli._registering import Family, build_app
 from trustwalk.errors import TrustwalkError
 
-app = typer.Typer(
-    help="Exact, durable trust scores from random walks.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,  # its tracebacks can show local variables, which hold secrets
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+app = build_app(
+    """Exact, durable trust scores from random walks.
+
+    - Try it on a file: `trustwalk score ratings.csv --source alice`
+    - Run the service: `trustwalk up`, then `trustwalk import market ratings.csv --wait`
+    """,
+    {
+        "Files": {"score": score.score, "import": transfers.import_, "export": transfers.export},
+        "Ask": {
+            "trust": trust.trust,
+            "explain": explanations.explain,
+            "trusters": trust.trusters,
+            "history": trust.history,
+            "leaderboard": measures.leaderboard,
+            "seeds": Family(
+                "Named seed sets: trust from a community's point of view.",
+                "seeds top market founders",
+                {
+                    "set": seeds.put,
+                    "list": seeds.list_,
+                    "show": seeds.show,
+                    "delete": seeds.delete,
+                    "top": seeds.top,
+                    "trust": seeds.trust,
+                },
+            ),
+            "walk": Family(
+                "Visits, passages and hitting times. Flags play no part.",
+                "walk hitting-time market alice bob",
+                {
+                    "hitting-time": measures.hitting_time,
+                    "commute-time": measures.commute_time,
+                    "visits": measures.visits,
+                    "passage": measures.passage,
+                    "pseudoinverse": measures.pseudoinverse,
+                },
+            ),
+        },
+        "Moderate": {"flag": flags.flag, "unflag": flags.unflag, "flags": flags.flags},
+        "Graphs": {
+            "record": edges.record,
+            "graphs": Family(
+                "List, create, configure and delete graphs.",
+                "graphs set market --evaporation 0.2",
+                {
+                    "list": graphs.list_,
+                    "show": graphs.show,
+                    "create": graphs.create,
+                    "set": graphs.update,
+                    "delete": graphs.delete,
+                },
+            ),
+            "edges": Family(
+                "List, set and remove edges.",
+                "edges list market --source alice",
+                {"list": edges.list_, "set": edges.put, "remove": edges.remove},
+            ),
+            "agents": Family(
+                "List, describe and erase agents.",
+                "agents show market bob",
+                {"list": agents.list_, "show": agents.show, "erase": agents.erase},
+            ),
+        },
+        "Operate": {
+            "status": status.status,
+            "recompute": jobs.recompute,
+            "jobs": jobs.jobs,
+            "backup": _backup.backup,
+            "restore": _backup.restore,
+        },
+        "Access": {
+            "grant": access.grant,
+            "revoke": access.revoke,
+            "audit": access.audit,
+            "keys": Family(
+                "Issue, list and revoke API keys.",
+                "keys create shop --scope write",
+                {
+                    "create": access.create_key,
+                    "list": access.list_keys,
+                    "revoke": access.revoke_key,
+                },
+            ),
+        },
+        "Run the service": {
+            "up": _processes.up,
+            "migrate": _processes.migrate,
+            "api": _processes.api,
+            "worker": _processes.worker,
+            "beat": _processes.beat,
+            "probe": _processes.probe,
+        },
+    },
 )
-
-register(app, score.score)
-register(app, transfers.import_, "import")
-register(app, transfers.export)
-for _command in (trust.trust, trust.trusters, trust.history, flags.flag, flags.unflag, flags.flags):
-    register(app, _command)
-
-_SERVICE = "Run the service"
-app.command(rich_help_panel=_SERVICE)(_processes.up)
-app.command(rich_help_panel=_SERVICE)(_processes.migrate)
-app.command(rich_help_panel=_SERVICE)(_processes.api)
-app.command(rich_help_panel=_SERVICE)(_processes.worker)
-app.command(rich_help_panel=_SERVICE)(_processes.beat)
-app.command(rich_help_panel=_SERVICE)(_processes.probe)
-app.command(rich_help_panel=_SERVICE)(_backup.backup)
-app.command(rich_help_panel=_SERVICE)(_backup.restore)
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,15 +147,31 @@ def _options(
 
 def main() -> None:
     """Run the command. Exit with 1 for an error, 2 for wrong usage and 130 for Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id that the locale cannot encode is spelt out. Whole lines keep their order with those
+        # of standard error, and a full disk or a closed pipe is met here rather than at exit.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         app(prog_name="trustwalk")
     except TrustwalkError as error:
         _fail(str(error))
+    except MemoryError:
+        _fail("out of memory")
     except OSError as error:
+        _drop_unwritable_output()
         cause = error.strerror or str(error)
         _fail(f"{error.filename}: {cause}" if error.filename else cause)
 
 
-def _fail(message: str) -> None:
+def _drop_unwritable_output() -> None:
+    """Keep Python from failing on the same bytes again as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str) -> NoReturn:
     line = " ".join(part.strip() for part in message.splitlines())
-    sys.exit(f"trustwalk: error: {line}")
+    note(f"trustwalk: error: {line}")
+    sys.exit(1)

@@ -1,32 +1,68 @@
-"""Making a function a command: groups of options, and refusals that name their option."""
+"""Making commands of functions: help panels, groups of options, and refusals that name theirs."""
 
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError, TrustwalkError
+
+Function = Callable[..., None]
 
 _READING = "Reading the file (detected unless given)"
 _METAVARS: dict[object, str] = {int | None: "N", str | None: "TEXT"}
 
 
-def register(
-    app: typer.Typer,
-    command: Callable[..., None],
-    name: str | None = None,
-    panel: str | None = None,
-) -> None:
-    """Add a command. A parameter that is a dataclass becomes one option for each of its fields."""
-    app.command(name, cls=_Command, rich_help_panel=panel)(_with_groups(command))
+@dataclasses.dataclass(frozen=True)
+class Family:
+    """Commands under one name, such as ``keys create`` and ``keys list``."""
+
+    help: str
+    example: str
+    commands: Mapping[str, Function]
 
 
-def _with_groups(command: Callable[..., None]) -> Callable[..., None]:
+def build_app(help: str, panels: Mapping[str, Mapping[str, Function | Family]]) -> typer.Typer:
+    """Make the command from its parts, by the panel of ``--help`` that lists them."""
+    order = [name for commands in panels.values() for name in commands]
+
+    class InGivenOrder(TyperGroup):  # Typer would list every family last
+        def list_commands(self, ctx: Any) -> list[str]:
+            return order
+
+    app = typer.Typer(
+        cls=InGivenOrder,
+        help=help,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,  # its tracebacks show local variables, which hold secrets
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for panel, commands in panels.items():
+        for name, command in commands.items():
+            _add(app, name, command, panel)
+    return app
+
+
+def _add(app: typer.Typer, name: str, command: Function | Family, panel: str | None = None) -> None:
+    if not isinstance(command, Family):
+        app.command(name, cls=_Command, rich_help_panel=panel)(_with_groups(command))
+        return
+    help = f"{command.help}\n\nExample: `trustwalk {command.example}`"
+    family = typer.Typer(help=help, no_args_is_help=True)
+    for member, function in command.commands.items():
+        _add(family, member, function)
+    app.add_typer(family, name=name, rich_help_panel=panel)
+
+
+def _with_groups(command: Function) -> Function:
+    """Give the command one option for each field of a parameter that is a dataclass."""
     groups: dict[str, Any] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():

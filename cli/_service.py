@@ -82,11 +82,11 @@ def ask_pages(
 
 
 def read_pages(
-    read: Callable[["Database", PageQuery], Page], query: PageQuery, paging: Paging, rows: str
+    read: Callable[..., Page], query: "schemas.PageQuery", paging: Paging, rows: str, *graph: str
 ) -> Page:
-    """Read a list that comes in pages. ``rows`` names the field that holds them."""
+    """Read a list, the service's or a graph's, whose pages hold it in the field ``rows``."""
     with open_database() as database:
-        return _joined(partial(read, database), query, paging, rows)
+        return _joined(partial(read, database, *graph), query, paging, rows)
 
 
 def awaited(database: "Database", graph: str, query: Question) -> Question:

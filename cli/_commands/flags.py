@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from trustwalk.cli._options import AsReply, AsRows, GraphName, Paging, RowsFormat, SkipUnknown
-from trustwalk.cli._output.replies import show_change, show_rows
+from trustwalk.cli._output.replies import show_change, show_listed, show_rows
 from trustwalk.cli._output.text import counted, readable, say
 from trustwalk.cli._service import actor, ask, given, open_database, read_pages
 from trustwalk.errors import InvalidInputError
@@ -78,9 +78,8 @@ def flag(
             listed = import_flags(
                 database, graph, file, options, actor(), reason=reason, skip_unknown=skip_unknown
             )
-    skipped = f" Skipped {counted(listed.skipped, 'unknown agent')}." if listed.skipped else ""
-    done = f"Flagged {counted(listed.accepted, 'agent')}.{skipped}"
-    show_change(listed, format, done, f"Nobody new to flag.{skipped}")
+    done = f"Flagged {counted(listed.accepted, 'agent')}."
+    show_listed(listed, format, done, "Nobody new to flag.")
 
 
 def unflag(
@@ -117,9 +116,7 @@ def flags(
     from trustwalk.schemas import FlagQuery
 
     query = FlagQuery(**given(agent=agent, history=history))
-    page = read_pages(
-        lambda database, part: list_flags(database, graph, part), query, paging, "flags"
-    )
+    page = read_pages(list_flags, query, paging, "flags", graph)
     columns = ["agent", "reason", "flagged_by", "flagged_at"]
     if history:
         columns += ["lifted_by", "lifted_at"]

@@ -190,7 +190,7 @@ def _rank(
         length, sources=sources or None, avoid=view.avoid or (), variant=view.variant, method=method
     )
     if table.method == "bounded":
-        note(f"Scores are estimates: {accuracy(table.error_bound, table.confidence)}.")
+        note(f"Estimates: {accuracy(table.method, table.error_bound, table.confidence)}.")
     return table.row_count, table.batches()
 
 

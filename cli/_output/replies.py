@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from trustwalk.cli._options import RowsFormat
 from trustwalk.cli._output.destinations import destination
 from trustwalk.cli._output.tables import Row, print_table
-from trustwalk.cli._output.text import note, printable, readable, say
+from trustwalk.cli._output.text import counted, note, printable, readable, say
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-    from trustwalk.schemas import Change
+    from trustwalk.schemas import Change, Listed
 
 
 def print_json(reply: "BaseModel | Row") -> None:
@@ -41,6 +41,12 @@ def show_change(change: "Change", format: RowsFormat, done: str, already: str = 
         show(change, format, f"{done} The graph is now at revision {change.revision}.")
     else:
         show(change, format, f"{already} The graph stays at revision {change.revision}.".lstrip())
+
+
+def show_listed(listed: "Listed", format: RowsFormat, done: str, already: str = "") -> None:
+    """The same for a list of agents, of whom some may have been passed over."""
+    skipped = f" Skipped {counted(listed.skipped, 'unknown agent')}." if listed.skipped else ""
+    show_change(listed, format, done + skipped, already + skipped)
 
 
 def show_rows(
@@ -76,8 +82,10 @@ def print_remarks(reply: "BaseModel | Row") -> None:
         say(remark, "dim")
 
 
-def accuracy(error_bound: float, confidence: float) -> str:
-    """Describe the bounded method's promise."""
+def accuracy(method: str | None, error_bound: float | None, confidence: float | None) -> str:
+    """Say how close scores are to the truth."""
+    if method == "exact":
+        return "exact"
     return f"bounded method, within {error_bound:.3g} with {confidence:.0%} confidence"
 
 
@@ -86,8 +94,7 @@ def _remarks(reply: "BaseModel | Row") -> list[str]:
 
     remarks = []
     if isinstance(reply, Answer):
-        exact = reply.method == "exact"
-        method = "exact" if exact else accuracy(reply.error_bound, reply.confidence)
+        method = accuracy(reply.method, reply.error_bound, reply.confidence)
         state = "stale: the graph has changed since" if reply.stale else "current"
         remarks.append(f"Revision {reply.revision} ({state}), {method}.")
     if getattr(reply, "next_cursor", None):

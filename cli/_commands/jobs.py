@@ -1,0 +1,94 @@
+"""Asking for jobs, and following them."""
+
+import uuid
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from trustwalk.cli._options import AsReply, AsRows, GraphName, Paging, Patience
+from trustwalk.cli._output.replies import show, show_rows
+from trustwalk.cli._output.tables import print_facts
+from trustwalk.cli._service import open_database, read_pages
+from trustwalk.errors import NotFoundError
+
+if TYPE_CHECKING:
+    from trustwalk.schemas import Job
+
+
+def recompute(
+    graph: GraphName,
+    *,
+    betweenness: Annotated[
+        bool, typer.Option("--betweenness", help="Compute it now, even on a large graph.")
+    ] = False,
+    patience: Patience,
+    format: AsReply = "table",
+) -> None:
+    """Queue a job now. Writes queue their own, and so does the night.
+
+    Example: `trustwalk recompute market --wait`
+    """
+    from trustwalk.cli._waiting import check_job, wait_for_job
+    from trustwalk.models.jobs import request_job
+    from trustwalk.schemas import NewJob
+
+    with open_database() as database:
+        job = request_job(database, graph, NewJob(betweenness=betweenness))
+        if patience.waits:
+            job = wait_for_job(database, job.id, patience.timeout)
+    show(job, format, _outcome(job))
+    check_job(job)
+
+
+def jobs(
+    graph: GraphName,
+    job_id: Annotated[
+        uuid.UUID | None, typer.Argument(metavar="[JOB]", help="One job's id, to see all about it.")
+    ] = None,
+    *,
+    state: Annotated[
+        Literal["queued", "running", "succeeded", "failed"] | None,
+        typer.Option(help="Only the jobs in this state."),
+    ] = None,
+    paging: Paging,
+    format: AsRows = "table",
+) -> None:
+    """List a graph's jobs, newest first, or show one.
+
+    Example: `trustwalk jobs market --state failed`
+    """
+    from trustwalk.models.jobs import list_jobs
+    from trustwalk.schemas import Job, JobQuery
+
+    fields = tuple(Job.model_fields)
+    if job_id is None:
+        page = read_pages(list_jobs, JobQuery(state=state), paging, "jobs", graph)
+        columns = ["id", "trigger", "state", "progress", "revision", "created_at"]
+        if any(job.error for job in page.jobs):
+            columns.append("error")
+        show_rows(page, format, page.jobs, columns, csv_columns=fields, empty="No jobs.")
+        return
+    job = _find(graph, job_id)
+    if format == "table":
+        print_facts(dict(job) | {"progress": f"{job.progress:.0%}"})
+    else:
+        show_rows(job, format, [job], fields)
+
+
+def _find(graph: str, job_id: uuid.UUID) -> "Job":
+    from trustwalk.models.jobs import get_job
+
+    with open_database() as database:
+        job = get_job(database, job_id)
+    if job.graph != graph:
+        raise NotFoundError(f"job {job_id} is of graph {job.graph!r}, not {graph!r}")
+    return job
+
+
+def _outcome(job: "Job") -> str:
+    if job.started_at is None or job.finished_at is None:
+        return f"Job {job.id} is queued."
+    seconds = (job.finished_at - job.started_at).total_seconds()
+    if job.state == "failed":
+        return f"Job {job.id} failed after {seconds:.1f} s."
+    return f"Job {job.id} scored revision {job.revision} in {seconds:.1f} s ({job.method})."

@@ -1,0 +1,164 @@
+"""Seed sets and their scores."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from trustwalk._vocabulary import SeedMeasure
+from trustwalk.cli._options import (
+    AsReply,
+    AsRows,
+    Freshness,
+    GraphName,
+    SkipUnknown,
+    Target,
+    Top,
+    View,
+)
+from trustwalk.cli._output.replies import show_change, show_listed, show_rows
+from trustwalk.cli._output.text import counted
+from trustwalk.cli._service import ask, ask_pages, given, open_database
+from trustwalk.errors import InvalidInputError
+from trustwalk.files import ReadOptions
+
+SetName = Annotated[str, typer.Argument(metavar="NAME", help="The seed set's name.")]
+Measure = Annotated[
+    SeedMeasure, typer.Option(help="The seeds' mean score, or their personalized PageRank.")
+]
+
+
+def put(
+    graph: GraphName,
+    name: SetName,
+    seeds: Annotated[
+        list[str] | None, typer.Argument(metavar="[AGENT]...", help="The seeds.")
+    ] = None,
+    *,
+    weights: Annotated[
+        list[float] | None,
+        typer.Option(
+            "--weight", metavar="W", help="One for each AGENT, in order.", show_default="equal"
+        ),
+    ] = None,
+    file: Annotated[
+        str | None,
+        typer.Option("--file", metavar="FILE", help="A list of agents, with or without weights."),
+    ] = None,
+    skip_unknown: SkipUnknown = False,
+    format: AsReply = "table",
+    options: ReadOptions,
+) -> None:
+    """Create a seed set, or replace its seeds.
+
+    Examples:
+
+    - `trustwalk seeds set market founders alice bob --weight 3 --weight 1`
+    - `trustwalk seeds set market founders --file founders.csv`
+    """
+    if bool(seeds) == (file is not None):
+        raise InvalidInputError("name the seeds, or give --file, but not both")
+    weighted = _weighted(seeds or [], weights)
+    with open_database() as database:
+        if file is None:
+            from trustwalk.models.seeds import put_seed_set
+
+            listed = put_seed_set(database, graph, name, weighted, skip_unknown=skip_unknown)
+        else:
+            from trustwalk.models.imports import import_seeds
+
+            listed = import_seeds(database, graph, name, file, options, skip_unknown=skip_unknown)
+    show_listed(listed, format, f"The seed set {name!r} holds {counted(listed.accepted, 'agent')}.")
+
+
+def list_(graph: GraphName, format: AsRows = "table") -> None:
+    """List a graph's seed sets.
+
+    Example: `trustwalk seeds list market`
+    """
+    from trustwalk.models.seeds import list_seed_sets
+
+    with open_database() as database:
+        reply = list_seed_sets(database, graph)
+    show_rows(reply, format, reply.seed_sets, ("name", "size", "revision"), empty="No seed sets.")
+
+
+def show(graph: GraphName, name: SetName, format: AsRows = "table") -> None:
+    """A seed set's agents and weights.
+
+    Example: `trustwalk seeds show market founders`
+    """
+    from trustwalk.models.seeds import get_seed_set
+
+    with open_database() as database:
+        reply = get_seed_set(database, graph, name)
+    rows = ({"agent": agent, "weight": weight} for agent, weight in reply.seeds.items())
+    show_rows(reply, format, rows, ("agent", "weight"), empty="All its seeds have been erased.")
+
+
+def delete(graph: GraphName, name: SetName, format: AsReply = "table") -> None:
+    """Delete a seed set.
+
+    Example: `trustwalk seeds delete market founders`
+    """
+    from trustwalk.models.seeds import delete_seed_set
+
+    with open_database() as database:
+        change = delete_seed_set(database, graph, name)
+    show_change(change, format, f"Deleted the seed set {name!r}.")
+
+
+def top(
+    graph: GraphName,
+    name: SetName,
+    *,
+    measure: Measure = "pht",
+    view: View,
+    paging: Top,
+    format: AsRows = "table",
+    freshness: Freshness,
+) -> None:
+    """The agents that the seeds trust most.
+
+    Example: `trustwalk seeds top market founders --measure eigentrust`
+    """
+    from trustwalk.models import seed_scores
+    from trustwalk.schemas import SeedTopQuery
+
+    query = SeedTopQuery(**given(view, freshness, measure=measure))
+    reply = ask_pages(partial(seed_scores.top, seed_set=name), graph, query, paging, "scores")
+    columns, fields = ("rank", "target", "score"), ("target", "score", "rank")
+    show_rows(reply, format, reply.scores, columns, csv_columns=fields, empty="No scores.")
+
+
+def trust(
+    graph: GraphName,
+    name: SetName,
+    target: Target,
+    *,
+    measure: Measure = "pht",
+    view: View,
+    format: AsRows = "table",
+    freshness: Freshness,
+) -> None:
+    """The seeds' score of one agent.
+
+    Example: `trustwalk seeds trust market founders carol`
+    """
+    from trustwalk.models import seed_scores
+    from trustwalk.schemas import SeedScoreQuery
+
+    query = SeedScoreQuery(**given(view, freshness, target=target, measure=measure))
+    reply = ask(partial(seed_scores.score, seed_set=name), graph, query)
+    show_rows(reply, format, [reply], ("seed_set", "target", "score"))
+
+
+def _weighted(seeds: list[str], weights: list[float] | None) -> dict[str, float]:
+    """Weights are options, not ``AGENT=W``, because an id may hold any character."""
+    if weights and len(weights) != len(seeds):
+        raise InvalidInputError("give one --weight for each AGENT, or none")
+    if len(set(seeds)) < len(seeds):
+        raise InvalidInputError("an AGENT is named twice")
+    if not all(0 <= weight < float("inf") for weight in weights or ()):
+        raise InvalidInputError("--weight must be a finite number, 0 or more")
+    return dict(zip(seeds, weights or [1.0] * len(seeds), strict=True))

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from trustwalk._arrays import Indices
 from trustwalk._solver.rankings import (
+    TASK_SCORES,
     Piece,
     Rankings,
     join_pieces,
@@ -52,7 +53,7 @@ class SampledWalk:
     def rankings(self, sources: Indices, active: Indices, k: int | None) -> Rankings:
         """Rank for ``sources[active]``; the rest get no list."""
         length = list_length(k, self._size)
-        step = _TASK_SOURCES if length < 10_000 else 1
+        step = max(min(TASK_SCORES // (length + 1), _TASK_SOURCES), 1)
         returns = np.zeros(len(sources))
 
         def make_worker() -> Callable[[int], Piece]:

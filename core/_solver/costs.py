@@ -10,20 +10,28 @@ import numpy as np
 from trustwalk._arrays import Indices
 from trustwalk._solver.bounded import greatest_survival, walks_needed
 from trustwalk._solver.elimination import Progress
-from trustwalk._solver.exact import TASK_SCORES, Fringe
+from trustwalk._solver.exact import Fringe
 from trustwalk._solver.factoring import Fringes
 from trustwalk._solver.instructions import LANES
 from trustwalk._solver.inversion import PANEL
 from trustwalk._solver.problem import Problem
-from trustwalk._solver.substitution import go_back, go_forward, make_batches, make_scratch
+from trustwalk._solver.rankings import TASK_SCORES
+from trustwalk._solver.substitution import (
+    NO_SOURCE,
+    go_back,
+    go_forward,
+    make_batches,
+    make_scratch,
+)
 
 _FLOP_SECONDS = 2.2e-11
 _FILL_SECONDS = 3e-8
 _EDGE_SECONDS = 5e-8  # laying out an edge, for either method
-_CORE_ENTRY_SECONDS = 3e-10
-_SWEEP_SECONDS = 2e-9  # one edge or agent, for all lanes
+_CORE_ENTRY_SECONDS = 4e-10
+_SWEEP_SECONDS = 3e-9  # one edge or agent, for all lanes
 _SCORE_SECONDS = 1.5e-7
-_STEP_SECONDS = 1e-8
+_STEP_SECONDS = 6e-9  # while the graph fits the cache, and up to five times that beyond
+_CACHED_EDGES = 1_000_000
 
 _SCORE_BYTES = 12
 _BLOCK_SCORES = 1 << 22
@@ -31,13 +39,13 @@ _SAMPLED_BATCHES = 8
 
 
 class Cost(NamedTuple):
-    """``listed`` is the mean length of a ranking; ``block_size`` the sources to rank at a time."""
+    """The estimates of a ``Plan``, in its order."""
 
     memory_bytes: int
     prepare_seconds: float
     ranking_seconds: float
-    listed: float
     block_size: int
+    score_count: int
 
     @property
     def seconds(self) -> float:
@@ -75,16 +83,16 @@ def exact_cost(
         working = max(working, inverting, gathering)
     memory += sum(inverse_bytes(fringe.elimination.core_size) for fringe in fringes if fringe)
 
-    ranking = listed = 0.0
+    ranking, scores = 0.0, 0
     for variant in problem.variants:
         used = fringes.base if variant == "base" else fringes.blocked
         assert used is not None
-        seconds, reach = _sample_sweeps(used, sources[problem.active(variant, sources)], length)
-        ranking, listed = ranking + seconds, max(listed, reach / max(len(sources), 1))
+        seconds, found = _sample_sweeps(used, sources[problem.active(variant, sources)], length)
+        ranking, scores = ranking + seconds, max(scores, round(found))
     lists = _SCORE_BYTES * max(TASK_SCORES, LANES * length)
-    block_size, block_bytes = _block(len(sources), length, listed)
+    block_size, block_bytes = _block(len(sources), length, scores)
     working = max(working, threads * ((8 * LANES + 4) * problem.size + lists) + block_bytes)
-    return Cost(memory + working, prepare, ranking, listed, block_size)
+    return Cost(memory + working, prepare, ranking, block_size, scores)
 
 
 def bounded_cost(problem: Problem, sources: Indices, length: int, threads: int) -> Cost:
@@ -94,15 +102,16 @@ def bounded_cost(problem: Problem, sources: Indices, length: int, threads: int) 
     # The tree takes the first steps, which typically leaves about a third of the work.
     steps = walks_needed(survival) / (1 - survival) / 3
     active = len(problem.active("base", sources))
-    listed = min(length, steps) * active / max(len(sources), 1)
-    block_size, block_bytes = _block(len(sources), length, listed)
+    scores = round(min(length, steps) * active)
+    block_size, block_bytes = _block(len(sources), length, scores)
     memory = _graph_bytes(problem) + 16 * edges * walks + block_bytes
-    memory += threads * (20 * problem.size + _SCORE_BYTES * length + (4 << 20))
+    memory += threads * (20 * problem.size + _SCORE_BYTES * max(length, TASK_SCORES))
     prepare = edges * walks * _EDGE_SECONDS
     if "conditioned" in problem.variants:
         memory += 24 * edges
         prepare += edges * _SWEEP_SECONDS * 36 / (1 - survival)
-    return Cost(memory, prepare, active * walks * steps * _STEP_SECONDS, listed, block_size)
+    step_seconds = _STEP_SECONDS * (5 - 4 * _CACHED_EDGES / max(edges, _CACHED_EDGES))
+    return Cost(memory, prepare, active * walks * steps * step_seconds, block_size, scores)
 
 
 def _graph_bytes(problem: Problem) -> int:
@@ -110,10 +119,10 @@ def _graph_bytes(problem: Problem) -> int:
     return int(copies * (12 * problem.transitions.nnz + 4 * problem.size) + 32 * problem.size)
 
 
-def _block(sources: int, length: int, listed: float) -> tuple[int, int]:
+def _block(sources: int, length: int, scores: int) -> tuple[int, int]:
     """Return how many sources to rank at a time, and the memory for their lists, held twice."""
     size = max(min(int(_BLOCK_SCORES / max(length, 1)), sources), min(LANES, sources), 1)
-    return size, int(2 * _SCORE_BYTES * size * min(length, 2 * listed))
+    return size, 2 * _SCORE_BYTES * min(size * length, 2 * scores)
 
 
 def _sample_sweeps(fringe: Fringe, sources: Indices, length: int) -> tuple[float, float]:
@@ -121,7 +130,7 @@ def _sample_sweeps(fringe: Fringe, sources: Indices, length: int) -> tuple[float
     if not len(sources):
         return 0.0, 0.0
     sweeps, core = fringe.sweeps, fringe.elimination.core_size
-    positions = np.append(fringe.positions[sources], -1)
+    positions = np.append(fringe.positions[sources], NO_SOURCE)
     batches = make_batches(sweeps, positions[:-1])
     picks = min(_SAMPLED_BATCHES, len(batches))
     scratch, seconds, scores = make_scratch(sweeps), 0.0, 0.0
@@ -131,7 +140,7 @@ def _sample_sweeps(fringe: Fringe, sources: Indices, length: int) -> tuple[float
         entered = bool(sweeps.gates[batch[0]] >= 0)
         reached = scratch.reached[: go_back(sweeps, entered, 0, scratch)]
         scratch.marks[:] = 0
-        reach = np.count_nonzero(scratch.visits[reached], axis=0)[batch >= 0]
+        reach = np.count_nonzero(scratch.visits[reached], axis=0)[batch != NO_SOURCE]
         edges = (sweeps.backward.starts[reached + 1] - sweeps.backward.starts[reached]).sum()
         work = 4 * (len(reached) + int(edges)) + len(scratch.marks)
         if entered:

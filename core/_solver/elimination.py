@@ -27,7 +27,8 @@ class Elimination:
     """I − Q factored up to its core. Agents are renumbered by *position*: their turn to go.
 
     Row j of ``upper`` holds the edges from j, and row j of ``lower`` those into j, at the time j
-    went, times ``stays[j]``: the visits to j per arrival, 1 / (1 − Q_jj).
+    went, times ``stays[j]``: the visits to j per arrival, 1 / (1 − Q_jj). ``core`` is Q among those
+    who remain, and ``fill`` counts the two-step paths that were replaced.
     """
 
     agents: Indices
@@ -67,18 +68,22 @@ def eliminate(
     ``worthwhile`` is asked before each round allocates. It can stop the work but not change it.
     """
     graph = _Remainder(transitions, kept)
+
+    def ask(fill: int) -> None:
+        progress = Progress(graph.size, graph.edge_count, fill, graph.factored)
+        if not worthwhile(progress):
+            raise NoSmallCoreError(progress)
+
+    ask(fill=0)
     graph.remove(graph.acyclic_fringe(transitions), fill=0)
-    total_fill = 0
     while graph.size + graph.edge_count < _CORE_DENSITY * graph.size**2:
         chosen, fill = graph.cheap_independent_set()
         if not len(chosen):
             break
-        progress = Progress(graph.size, graph.edge_count, fill, graph.factored)
-        if not worthwhile(progress):
-            raise NoSmallCoreError(progress)
+        ask(fill)
         graph.remove(chosen, fill)
-        total_fill += fill
-    return graph.finish(total_fill)
+    ask(fill=0)
+    return graph.finish()
 
 
 class _Edges(NamedTuple):
@@ -100,7 +105,7 @@ class _Remainder:
         self.kept[kept] = True
         self.gone: list[Indices] = []
         self.moved: list[_Edges] = []
-        self.factored = 0
+        self.factored = self.fill = 0
 
     @property
     def size(self) -> int:
@@ -150,11 +155,14 @@ class _Remainder:
             rows, in_degrees, moved, np.full(size, -1),
         )  # fmt: skip
         self.gone.append(self.agents[chosen])
-        self.moved.append(_Edges(*(part[:count] for part in moved)))
+        self.moved.append(
+            _Edges(moved.sources[:count], moved.targets[:count], moved.chances[:count])
+        )
         self.factored += count
+        self.fill += fill
         self.agents, self.rows, self.in_degrees = self.agents[stay], rows, in_degrees
 
-    def finish(self, fill: int) -> Elimination:
+    def finish(self) -> Elimination:
         """Number everyone by position and gather the factors."""
         # Well-trusted agents go late, so that rankings meet them first and soon turn others away.
         core_order = np.lexsort((-self.agents.astype(np.int64), self.in_degrees))
@@ -181,7 +189,7 @@ class _Remainder:
         columns = np.concatenate([place[self.rows.columns[edges]], place])
         core = csr_array((values, (rows, columns)), shape=(self.size, self.size))
         upper, lower = factor(sources, targets), factor(targets, sources)
-        return Elimination(agents, upper, lower, stays, core, fill)
+        return Elimination(agents, upper, lower, stays, core, self.fill)
 
 
 @bare_kernel

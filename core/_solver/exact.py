@@ -10,9 +10,19 @@ from trustwalk._arrays import Floats, Indices
 from trustwalk._compiled import bare_kernel
 from trustwalk._ranking import TIE
 from trustwalk._solver.elimination import Elimination
-from trustwalk._solver.instructions import LANES, greater, load, lowest_bit, multiply, splat, store
+from trustwalk._solver.instructions import (
+    LANES,
+    greater,
+    int32,
+    load,
+    lowest_bit,
+    multiply,
+    splat,
+    store,
+)
 from trustwalk._solver.inversion import visits_diagonal
 from trustwalk._solver.rankings import (
+    TASK_SCORES,
     Piece,
     Rankings,
     Shortlists,
@@ -30,6 +40,7 @@ from trustwalk._solver.substitution import (
     Sweeps,
     carry_back,
     carry_forward,
+    fit_to_core,
     make_batches,
     make_scratch,
     make_sweeps,
@@ -39,7 +50,6 @@ from trustwalk._solver.threads import share_out, single_threaded_blas
 
 # A thread takes this many batches at a time, or fewer where their lists would pass TASK_SCORES.
 _TASK_BATCHES = 32
-TASK_SCORES = 1 << 18
 
 
 class Fringe:
@@ -66,6 +76,7 @@ class ExactWalk:
 
     def __init__(self, fringe: Fringe, inverse: Floats, threads: int) -> None:
         self._fringe, self._inverse, self._threads = fringe, inverse, threads
+        self._sweeps = fit_to_core(fringe.sweeps, inverse)
         diagonal = visits_diagonal(fringe.elimination, inverse)[fringe.positions]
         self.diagonal: Floats = np.maximum(diagonal, 1)
         self.diagonal.flags.writeable = False
@@ -83,8 +94,8 @@ class ExactWalk:
     def rankings(
         self, sources: Indices, active: Indices, k: int | None, weights: Floats
     ) -> Rankings:
-        """Rank by PHT(i, j) · weights[j] / weights[i] for ``sources[active]``; the rest get none."""
-        sweeps, agents = self._fringe.sweeps, self._fringe.elimination.agents
+        """Rank by PHT(i, j) · weights[j] / weights[i] for ``sources[active]`` alone."""
+        sweeps, agents = self._sweeps, self._fringe.elimination.agents
         scaling = _Scaling(agents, (weights / self.diagonal)[agents], 1 / weights[agents])
         length = list_length(k, len(agents))
         step = min(max(TASK_SCORES // (LANES * (length + 1)), 1), _TASK_BATCHES)
@@ -108,7 +119,7 @@ class ExactWalk:
 
     def rows(self, agents: Indices) -> Floats:
         """Return these rows of N, with shape (len, n)."""
-        return self._dense_rows(self._fringe.sweeps, self._inverse, agents)
+        return self._dense_rows(self._sweeps, self._inverse, agents)
 
     def columns(self, agents: Indices) -> Floats:
         """Return these columns of N, with shape (len, n). The first call copies the core."""
@@ -118,7 +129,7 @@ class ExactWalk:
     def _transposed(self) -> tuple[Sweeps, Floats]:
         elimination = self._fringe.elimination
         sweeps = make_sweeps(elimination.lower, elimination.upper, elimination.stays)
-        return sweeps, self._inverse.T.copy()
+        return fit_to_core(sweeps, self._inverse), self._inverse.T.copy()
 
     def _dense_rows(self, sweeps: Sweeps, inverse: Floats, agents: Indices) -> Floats:
         position_of = self._fringe.positions
@@ -163,7 +174,7 @@ def _rank_batches(
             lanes = greater(scaled, load(bars, 0))
             if not lanes:
                 continue
-            target = np.int32(scaling.agents[j])
+            target = int32(scaling.agents[j])
             lanes &= greater(scaled, load(bars, 1)) | greater(load(bars, 2), splat(target))
             while lanes:
                 lane = lowest_bit(lanes)

@@ -42,7 +42,7 @@ def invert_cores(
     """Return the base and the blocked walk."""
     base, blocked = fringes
     if base is None or base is not blocked:
-        return base and _invert_core(base, threads), blocked and _invert_core(blocked, threads)
+        return _invert_core(base, threads), _invert_core(blocked, threads)
     inverse = base.elimination.core.toarray()
     unflagged = len(inverse) - flags
     invert(inverse, 0, unflagged, threads)
@@ -52,7 +52,9 @@ def invert_cores(
     return ExactWalk(base, inverse, threads), ExactWalk(base, without_flagged, threads)
 
 
-def _invert_core(fringe: Fringe, threads: int) -> ExactWalk:
+def _invert_core(fringe: Fringe | None, threads: int) -> ExactWalk | None:
+    if fringe is None:
+        return None
     inverse = fringe.elimination.core.toarray()
     invert(inverse, 0, len(inverse), threads)
     return ExactWalk(fringe, inverse, threads)

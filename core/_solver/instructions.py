@@ -6,8 +6,9 @@ to whatever the processor has.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -116,6 +117,10 @@ def _prefetch(typing: Any, array: Any, row: Any) -> Any:
 
 
 Vector = Any
+
+# Inside a kernel, numpy's integer types are casts of plain integers.
+int32 = cast(Callable[[Any], int], np.int32)
+int64 = cast(Callable[[Any], int], np.int64)
 
 splat: Callable[[Any], Vector] = intrinsic(_splat)
 """Repeat a number in every lane."""

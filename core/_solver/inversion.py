@@ -7,6 +7,7 @@ import numpy as np
 from trustwalk._arrays import Floats
 from trustwalk._compiled import bare_kernel
 from trustwalk._solver.elimination import Elimination
+from trustwalk._solver.instructions import int64
 from trustwalk._solver.rows import Rows, rows_of
 from trustwalk._solver.threads import share_out, single_threaded_blas
 
@@ -60,7 +61,7 @@ def visits_diagonal(elimination: Elimination, inverse: Floats) -> Floats:
 @bare_kernel
 def _find(rows: Rows, row: int, column: int) -> int:
     """Return the index of an entry that is known to exist."""
-    low, high = int(rows.starts[row]) + 0, int(rows.starts[row + 1]) - 1
+    low, high = int64(rows.starts[row]), int64(rows.starts[row + 1]) - 1
     while low < high:
         middle = (low + high) >> 1
         if rows.columns[middle] < column:

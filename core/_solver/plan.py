@@ -1,8 +1,9 @@
 """Choosing between the exact and the bounded method."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,68 +85,61 @@ def make_plan(
     ranked = np.arange(problem.size) if sources is None else checked_indices(sources, problem.size)
     length, threads = list_length(k, problem.size), thread_count(threads)
     bounded = costs.bounded_cost(problem, ranked, length, threads)
-    budget = f"the budget is {_megabytes(memory_bytes)}"
+    bounded_fits = bounded.memory_bytes <= memory_bytes
 
-    core_size = problem.size
+    needs, core_size = [], problem.size
     if method != "bounded":
-        patience = np.inf
-        if method == "auto" and bounded.memory_bytes <= memory_bytes:
+        patience = math.inf
+        if method == "auto" and bounded_fits:
             patience = max(_PATIENT_SECONDS, _PATIENT_RATIO * bounded.seconds)
-        try:
-            fringes = eliminate_fringes(
-                problem, lambda progress: _is_worthwhile(problem, progress, memory_bytes, patience)
-            )
-        except NoSmallCoreError as stopped:
-            core_size = stopped.progress.agents
-            needed = max(
-                costs.inverse_bytes(core_size), costs.elimination_bytes(problem, stopped.progress)
-            )
-        else:
-            core_size = max((part.elimination.core_size for part in fringes if part), default=0)
-            exact = costs.exact_cost(problem, fringes, ranked, length, threads)
-            if exact.memory_bytes <= memory_bytes and exact.seconds <= patience:
-                return _plan("exact", core_size, exact, len(ranked), (problem, fringes))
-            needed = exact.memory_bytes
-        budget = (
-            f"the exact method needs about {_megabytes(needed)} for a core of {core_size:,} agents,"
-            f" and {budget}"
+        trial = _try_eliminating(problem, memory_bytes, patience)
+        core_size, needed = (
+            trial.core_size,
+            max(trial.peak_bytes, costs.inverse_bytes(trial.core_size)),
         )
-        if method == "exact":
-            raise LimitError(budget)
-    if bounded.memory_bytes > memory_bytes:
-        raise LimitError(
-            f"the bounded method needs about {_megabytes(bounded.memory_bytes)}; {budget}"
+        if trial.fringes:
+            exact = costs.exact_cost(problem, trial.fringes, ranked, length, threads)
+            needed = max(needed, exact.memory_bytes)
+            if needed <= memory_bytes and exact.seconds <= patience:
+                cost = exact._replace(memory_bytes=needed)
+                return Plan("exact", core_size, *cost, (problem, trial.fringes))
+        needs.append(
+            f"the exact method needs about {_megabytes(needed)} for a core of {core_size:,} agents"
         )
-    return _plan("bounded", core_size, bounded, len(ranked))
+    if method != "exact":
+        if bounded_fits:
+            return Plan("bounded", core_size, *bounded)
+        needs.append(f"the bounded method needs about {_megabytes(bounded.memory_bytes)}")
+    raise LimitError(f"{', '.join(needs)}, and the memory budget is {_megabytes(memory_bytes)}")
 
 
-def _is_worthwhile(problem: Problem, progress: Progress, budget: int, patience: float) -> bool:
-    """Tell whether an elimination can afford its next round and may yet end in a usable core."""
-    if costs.elimination_bytes(problem, progress) > budget:
-        return False
-    if progress.edges < _SWOLLEN_FACTOR * problem.transitions.nnz + _SWOLLEN_EDGES:
-        return True
-    core = int(_STILL_TO_SHRINK * progress.agents)
-    return costs.inverse_bytes(core) <= budget and costs.inverse_seconds(core) <= patience
+class _Trial(NamedTuple):
+    """How far elimination got. There are no ``fringes`` if it was given up."""
+
+    fringes: Fringes | None
+    core_size: int
+    peak_bytes: int
 
 
-def _plan(
-    method: Method,
-    core_size: int,
-    cost: costs.Cost,
-    sources: int,
-    eliminated: tuple[Problem, Fringes] | None = None,
-) -> Plan:
-    return Plan(
-        method,
-        core_size,
-        cost.memory_bytes,
-        cost.prepare_seconds,
-        cost.ranking_seconds,
-        cost.block_size,
-        round(cost.listed * sources),
-        eliminated,
-    )
+def _try_eliminating(problem: Problem, budget: int, patience: float) -> _Trial:
+    """Eliminate while the next round fits the budget and a usable core may yet come of it."""
+    peak = 0
+
+    def worthwhile(progress: Progress) -> bool:
+        nonlocal peak
+        peak = max(peak, costs.elimination_bytes(problem, progress))
+        if progress.edges < _SWOLLEN_FACTOR * problem.transitions.nnz + _SWOLLEN_EDGES:
+            return peak <= budget
+        core = int(_STILL_TO_SHRINK * progress.agents)
+        fits = max(peak, costs.inverse_bytes(core)) <= budget
+        return fits and costs.inverse_seconds(core) <= patience
+
+    try:
+        fringes = eliminate_fringes(problem, worthwhile)
+    except NoSmallCoreError as stopped:
+        return _Trial(None, stopped.progress.agents, peak)
+    core_sizes = [fringe.elimination.core_size for fringe in fringes if fringe]
+    return _Trial(fringes, max(core_sizes, default=0), peak)
 
 
 def _megabytes(count: int) -> str:

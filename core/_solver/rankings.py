@@ -9,6 +9,12 @@ import numpy as np
 from trustwalk._arrays import Floats, Indices, Mask
 from trustwalk._compiled import bare_kernel
 from trustwalk._ranking import TIE
+from trustwalk._solver.instructions import int64
+
+# The most scores that a thread should hold in lists at one time.
+TASK_SCORES = 1 << 18
+
+_ROOT = int64(0)  # numba would compile a callee once more for a literal 0
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ def offer(lists: Shortlists, row: int, target: int, score: float) -> bool:
     targets, scores, count = lists.targets[row], lists.scores[row], lists.counts[row]
     if count == len(scores):
         if outranks(score, target, scores[0], targets[0]):
-            _sift(targets, scores, count, count - count, target, score)
+            _sift(targets, scores, count, _ROOT, target, score)
         return True
     targets[count], scores[count] = target, score
     lists.counts[row] = count + 1
@@ -136,7 +142,7 @@ def _sort_out(lists: Shortlists, rows: Indices, all_targets: Indices, all_scores
         for last in range(count - 1, 0, -1):
             target, score = targets[last], scores[last]
             targets[last], scores[last] = targets[0], scores[0]
-            _sift(targets, scores, last, last - last, target, score)
+            _sift(targets, scores, last, _ROOT, target, score)
         shown = 1.0
         for place in range(min(count, len(scores) - 1)):
             # Tied scores come out equal, so that sorting by score and id gives the same order.

@@ -19,9 +19,9 @@ class Rows(NamedTuple):
 def rows_of(matrix: csr_array) -> Rows:
     """View a matrix with the same array types every time, so that each kernel compiles once."""
     return Rows(
-        np.require(matrix.indptr, np.int32, "CW").view(np.uint32),
-        np.require(matrix.indices, np.int32, "CW").view(np.uint32),
-        np.require(matrix.data, np.float64, "CW"),
+        np.require(matrix.indptr, np.int32, ["C", "W"]).view(np.uint32),
+        np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32),
+        np.require(matrix.data, np.float64, ["C", "W"]),
     )
 
 

@@ -109,7 +109,7 @@ class _BoundedScorer:
 
 
 def _never_flagged(problem: Problem, blocked: ExactWalk | Walk) -> Floats:
-    """Return h = G·e, each agent's chance of never meeting a flag; 1 at the flagged, to divide by."""
+    """Return h = G·e, the chance of never meeting a flag, but 1 at the flagged: it divides."""
     chances = blocked.solve_right(problem.evaporations())
     chances[problem.flagged] = 1
     return chances

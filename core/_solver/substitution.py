@@ -16,6 +16,7 @@ from trustwalk._solver.instructions import (
     Vector,
     greater,
     highest_bit,
+    int64,
     load,
     lowest_bit,
     multiply,
@@ -68,6 +69,17 @@ def make_sweeps(upper: csr_array, lower: csr_array, stays: Floats) -> Sweeps:
     into_shadow.eliminate_zeros()
     backward = rows_of(lower.T.tocsr())
     return Sweeps(rows_of(upper), backward, stays, in_shadow, shadow, rows_of(into_shadow), gates)
+
+
+def fit_to_core(sweeps: Sweeps, inverse: Floats) -> Sweeps:
+    """Drop the shadow if a source leaves most of it at zero: following edges is then faster.
+
+    That is so when the core is in pieces, or so long and thin that scores underflow across it.
+    """
+    sample = inverse[:: len(inverse) // 32 + 1]
+    if 4 * np.count_nonzero(sample) >= sample.size:
+        return sweeps
+    return sweeps._replace(in_shadow=np.zeros_like(sweeps.in_shadow), shadow=sweeps.shadow[:0])
 
 
 def make_scratch(sweeps: Sweeps) -> Scratch:
@@ -218,11 +230,15 @@ def solve_rows(sweeps: Sweeps, inverse: Floats, sources: Indices, scratch: Scrat
     """
     entries = go_forward(sweeps, sources, scratch)
     entered = len(inverse) > 0 and sweeps.gates[sources[0]] >= 0
-    count = len(inverse) if entered else 0
+    count = int64(0)
     if entered:
         _cross_core(inverse, entries, scratch)
-    for index in range(count):
-        scratch.reached[index] = len(scratch.visits) - 1 - index
+        for j in range(len(scratch.visits) - 1, len(sweeps.stays) - 1, -1):
+            if sweeps.in_shadow[j]:
+                scratch.reached[count] = j
+                count += 1
+            else:
+                scratch.marks[j >> 6] |= 1 << (j & 63)
     count = go_back(sweeps, entered, count, scratch)
     return _gather_shadow(sweeps, count, scratch) if entered else count
 

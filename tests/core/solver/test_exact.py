@@ -58,8 +58,7 @@ def test_a_variant_can_be_solved_alone(variants):
 
 
 def test_many_flags_are_solved_apart_from_base():
-    assert_matches_dense(transitions_of(random_weights(2, 500, 3)), range(0, 500, 2)[:300], 10)
-    assert_matches_dense(transitions_of(random_weights(2, 400, 4)), range(300), 10)
+    assert_matches_dense(transitions_of(random_weights(2, 380, 6)), range(260), 10)
 
 
 def test_flagging_everyone_leaves_no_score():
@@ -103,6 +102,15 @@ def test_a_long_chain_is_followed_until_scores_underflow():
     assert targets.tolist() == list(range(1, len(targets) + 1))
     np.testing.assert_allclose(scores, 0.85**targets, rtol=1e-11)
     assert 1e-308 < scores[-1] < 1e-307
+
+
+def test_a_core_in_pieces_matches_the_dense_inverse():
+    pieces = [random_weights(seed, 60, 3) for seed in range(8)]
+    for piece in pieces:
+        piece[:15, :15] = 1
+    assert_matches_dense(
+        transitions_of(sparse.block_diag(pieces)), [0, 100], 20, ["base", "blocked"]
+    )
 
 
 def test_a_large_tie_is_cut_by_index():

@@ -1,0 +1,107 @@
+"""Decorators that make one description a blocking method on one class and async on the other.
+
+The overloads of ``__get__`` tell a type checker the same, with the exact parameters and result.
+"""
+
+import functools
+import inspect
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_args, overload
+
+import httpx
+
+from trustwalk.client._drivers import run, run_async
+from trustwalk.client._paging import Pages
+from trustwalk.client._steps import Steps
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Blocking:
+    """Marks a class whose methods block."""
+
+    _http: httpx.Client
+
+
+class Awaiting:
+    """Marks a class whose methods are awaited."""
+
+    _http: httpx.AsyncClient
+
+
+class _Twins:
+    """Two plain functions, of which each class shows one, so that help() and mocks work."""
+
+    _blocking: Callable[..., object]
+    _awaiting: Callable[..., object]
+
+    def _bind(self, instance: object, owner: type) -> Any:
+        function = self._awaiting if issubclass(owner, Awaiting) else self._blocking
+        return function.__get__(instance, owner)
+
+
+class operation(_Twins, Generic[P, T]):
+    """A method that returns the result of its steps."""
+
+    def __init__(self, describe: Callable[Concatenate[Any, P], Steps[T]]) -> None:
+        def blocking(self: Blocking, /, *args: P.args, **kwargs: P.kwargs) -> T:
+            return run(self._http, describe(self, *args, **kwargs))
+
+        async def awaiting(self: Awaiting, /, *args: P.args, **kwargs: P.kwargs) -> T:
+            return await run_async(self._http, describe(self, *args, **kwargs))
+
+        self._blocking = _posing_as(describe, blocking)
+        self._awaiting = _posing_as(describe, awaiting)
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Callable[..., Any]: ...
+    @overload
+    def __get__(self, instance: Blocking, owner: type) -> Callable[P, T]: ...
+    @overload
+    def __get__(self, instance: Awaiting, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
+    def __get__(self, instance: object, owner: type) -> Any:
+        return self._bind(instance, owner)
+
+
+class listing(_Twins, Generic[P, T]):
+    """A method that returns an iterator, which fetches each page when it is reached."""
+
+    def __init__(self, describe: Callable[Concatenate[Any, P], Pages[T]]) -> None:
+        def blocking(self: Blocking, /, *args: P.args, **kwargs: P.kwargs) -> Iterator[T]:
+            pages = describe(self, *args, **kwargs)
+            while not pages.ended:
+                yield from run(self._http, pages.turn())
+
+        async def awaiting(
+            self: Awaiting, /, *args: P.args, **kwargs: P.kwargs
+        ) -> AsyncIterator[T]:
+            pages = describe(self, *args, **kwargs)
+            while not pages.ended:
+                for row in await run_async(self._http, pages.turn()):
+                    yield row
+
+        self._blocking = _posing_as(describe, blocking, Iterator)
+        self._awaiting = _posing_as(describe, awaiting, AsyncIterator)
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Callable[..., Any]: ...
+    @overload
+    def __get__(self, instance: Blocking, owner: type) -> Callable[P, Iterator[T]]: ...
+    @overload
+    def __get__(self, instance: Awaiting, owner: type) -> Callable[P, AsyncIterator[T]]: ...
+    def __get__(self, instance: object, owner: type) -> Any:
+        return self._bind(instance, owner)
+
+
+def _posing_as(
+    describe: Callable[..., object], method: Callable[..., object], container: Any = None
+) -> Callable[..., object]:
+    """Give a method its description's name, docstring and parameters, and its true result type."""
+    signature = inspect.signature(describe)
+    result = get_args(signature.return_annotation)[-1]
+    result = result if container is None else container[result]
+    functools.update_wrapper(method, describe)
+    method.__annotations__ = {**describe.__annotations__, "return": result}
+    vars(method)["__signature__"] = signature.replace(return_annotation=result)
+    return method

@@ -8,7 +8,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from trustwalk.api import problems
+from trustwalk.api import dashboard, problems
 from trustwalk.api.access import Gate
 from trustwalk.api.envelope import Envelope
 from trustwalk.api.metrics import RequestMetrics
@@ -46,6 +46,7 @@ _ROUTERS = (
     keys.router,
     health.router,
     health.open_router,
+    dashboard.router,
 )
 
 

@@ -1,0 +1,120 @@
+// Whom an agent trusts and who trusts it, each ranked in one variant with the other beside it.
+
+import { request } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { count, score } from "../lib/format.js";
+import { scoreHref } from "../lib/places.js";
+import { card, table } from "./blocks.js";
+import { agentLink, bar } from "./marks.js";
+import { empty } from "./notices.js";
+import { pagedPanel } from "./paging.js";
+import { PINNED, provenance } from "./provenance.js";
+
+const PAGE_SIZE = 10;
+const OTHER = { base: "blocked", blocked: "base" };
+
+// How much further down the other variant's trusters to look, and the most that a page may hold.
+const LOOK_AHEAD = 200;
+const MAX_PAGE_SIZE = 10_000;
+
+/** `order()` gives the variant to rank by. Returns the card's `node` and `reload()`. */
+export function trustedCard(view, source, order) {
+  const { graph } = view;
+  return rankingCard(view, order, {
+    name: "trusted",
+    title: "Trusts",
+    line: "Whom its walks are likeliest to meet. Open a score to see why.",
+    none: "It trusts nobody",
+    listed: "target",
+    ask: (query, signal) => graph.get("/trust/top", { source, ...query }, signal),
+    async rescore(rows, variant, signal) {
+      const json = { source, variant, targets: rows.map((row) => row.target) };
+      const batch = await request("POST", `${graph.path}/trust/batch`, { json, signal });
+      return [batch, batch.scores.map((row) => row.score ?? 0)];
+    },
+    pair: (target) => [source, target],
+  });
+}
+
+export function trustersCard(view, target, order) {
+  const { graph } = view;
+  const ask = (query, signal) => graph.get("/trust/trusters", { target, ...query }, signal);
+  return rankingCard(view, order, {
+    name: "trusters",
+    title: "Trusted by",
+    line: "Whose walks are likeliest to meet it.",
+    none: "Nobody trusts it",
+    listed: "source",
+    ask,
+    async rescore(rows, variant, signal) {
+      const limit = Math.min(rows.at(-1).rank + LOOK_AHEAD, MAX_PAGE_SIZE);
+      const list = await ask({ variant, limit }, signal);
+      const found = new Map(list.scores.map((row) => [row.source, row.score]));
+      // Missing from a list that was cut short does not mean 0.
+      const lookUp = async ({ source }) =>
+        found.get(source) ??
+        (list.next_cursor
+          ? (await graph.get("/trust", { source, target, variant }, signal)).score
+          : 0);
+      return [list, await Promise.all(rows.map(lookUp))];
+    },
+    pair: (source) => [source, target],
+  });
+}
+
+function rankingCard(view, order, side) {
+  const { graph } = view;
+
+  async function load(cursor, signal) {
+    const variant = order();
+    const page = await side.ask({ variant, cursor, limit: PAGE_SIZE }, signal);
+    if (!page.scores.length) return { ...page, rows: [] };
+    const [other, scores] = await side.rescore(page.scores, OTHER[variant], signal);
+    const rows = page.scores.map((row, index) => ({
+      agent: row[side.listed],
+      rank: row.rank,
+      [variant]: row.score,
+      [OTHER[variant]]: scores[index],
+    }));
+    const suspects = rows.filter((row) => !row.blocked).map((row) => row.agent);
+    return { ...page, cursor, other, rows, flagged: await graph.flaggedAmong(suspects, signal) };
+  }
+
+  function render(page) {
+    if (!page.rows.length) {
+      const detail = page.variant === "blocked" && "Rank by base to ignore flags.";
+      return [empty(page.stale ? "No scores yet" : side.none, detail), provenance([page])];
+    }
+    const best = Math.max(...page.rows.flatMap((row) => [row.base, row.blocked]));
+    const link = (variant) => (row) => {
+      const fell = variant === "blocked" && row.blocked < row.base * 0.95 - slack;
+      const href = scoreHref(graph.name, ...side.pair(row.agent), variant);
+      return h(
+        "a.score",
+        { href, class: fell && "fall", title: `Explain this ${variant} score` },
+        score(row[variant]),
+      );
+    };
+    const slack = page.error_bound + page.other.error_bound;
+    const columns = [
+      { title: "#", kind: "rank", cell: (row) => count(row.rank) },
+      {
+        title: "Agent",
+        kind: "id",
+        cell: (row) => agentLink(graph, row.agent, page.flagged.includes(row.agent)),
+      },
+      {
+        title: "Blocked within base",
+        kind: "bar",
+        cell: (row) => bar(row.blocked / best, row.base / best),
+      },
+      { title: "Base", kind: "number", cell: link("base") },
+      { title: "Blocked", kind: "number", cell: link("blocked") },
+    ];
+    const ifStale = page.cursor ? PINNED : undefined;
+    return [table(side.title, columns, page.rows), provenance([page, page.other], { ifStale })];
+  }
+
+  const { node, reload } = pagedPanel(view, { name: side.name, load, render });
+  return { node: card(side, node), reload };
+}

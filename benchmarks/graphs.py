@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
+from benchmarks.harness import data_file
 from trustwalk._arrays import Floats, Indices
 from trustwalk._ratings import Rules, combine_ratings
 
@@ -42,11 +43,6 @@ def power_law(agents: int, edges: int, seed: int) -> tuple[Indices, Indices, Flo
 def power_law_transitions(agents: int, edges: int, seed: int) -> csr_array:
     """Return Q for that graph at the default settings."""
     return combine_ratings(agents, *power_law(agents, edges, seed), None, Rules(), 0.0).transitions
-
-
-def real_network(name: str) -> TrustGraph:
-    """Read one of the real networks at the default settings."""
-    return TrustGraph.from_file(data_file(name))
 
 
 def real_transitions(name: str) -> tuple[list[str], csr_array]:

@@ -11,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from benchmarks.graphs import real_network, real_transitions, scores_by_definition
+from benchmarks.graphs import real_transitions, scores_by_definition
 from benchmarks.harness import (
     BITCOIN_OTC,
     EPINIONS,
     HIGGS,
     Result,
+    data_file,
     in_d,
     isolated,
     peak_mb,
@@ -74,7 +75,7 @@ def _small_table_seconds() -> float:
 def _measure(target: _Target) -> tuple[float, float, float]:
     """Return the seconds, the process's peak MB with the file read, and the greatest error."""
     _small_table_seconds()
-    graph = real_network(target.file)
+    graph = TrustGraph.from_file(data_file(target.file))
     seconds, table = timed(functools.partial(graph.table, k=K, method="exact"), target.repeats)
     return seconds, peak_mb(), _greatest_error(table, target.file)
 

@@ -1,0 +1,24 @@
+"""One split job on one single-threaded worker, and on two."""
+
+from collections.abc import Iterator
+
+from benchmarks.graphs import power_law
+from benchmarks.harness import Result
+from benchmarks.service import running_service, write_edges
+
+_AGENTS, _EDGES = 100_000, 1_000_000
+
+
+def run() -> Iterator[Result]:
+    settings = {"worker_processes": 1, "worker_threads": 1, "split_seconds": 20, "block_seconds": 3}
+    with running_service(**settings) as service:
+        file = write_edges(service.folder / "edges.csv", *power_law(_AGENTS, _EDGES, seed=0))
+        service.load("g", file, method="bounded")
+        service.cluster.worker().ready()
+        alone, job = service.run_job("g")
+        work = f"{_AGENTS:,} agents, two variants, {job['blocks']} blocks"
+        yield Result(f"{work}: one worker", alone)
+        service.cluster.worker().ready()
+        together, _ = service.run_job("g")
+        ratio = f"{alone / together:.2f} × faster"
+        yield Result(f"{work}: two", together, ratio, target="1.6 ×", met=alone >= 1.6 * together)

@@ -1,10 +1,11 @@
 """Making commands of functions: help panels, groups of options, and refusals that name theirs."""
 
+import copy
 import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -72,6 +73,8 @@ def _with_groups(command: Function) -> Function:
         else:
             parameters.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
 
+    parameters = [parameter.replace(annotation=_tidied(parameter)) for parameter in parameters]
+
     @functools.wraps(command)
     def run(**values: Any) -> None:
         for name, group in groups.items():
@@ -97,6 +100,20 @@ def _option_for(field: dataclasses.Field[Any]) -> inspect.Parameter:
     )
 
 
+def _tidied(parameter: inspect.Parameter) -> object:
+    """Keep the help's middle column narrow: a switch shows no type, and choices go in the text."""
+    kind, shared = get_args(parameter.annotation)
+    info = copy.copy(shared)
+    value = get_args(kind)[0] if type(None) in get_args(kind) else kind
+    if value is bool:
+        info.metavar = ""
+    elif get_origin(value) is Literal:
+        info.metavar = info.metavar or parameter.name.rpartition("_")[2].upper()
+        info.show_choices = False
+        info.help += f" One of {', '.join(f'`{choice}`' for choice in get_args(value))}."
+    return Annotated[kind, info]
+
+
 class _Command(TyperCommand):
     """Turns pydantic's refusal of a request into one line about the parameter of the same name."""
 
@@ -119,7 +136,7 @@ class _Command(TyperCommand):
 
 def _label(parameter: Any) -> str:
     is_option = parameter.param_type_name == "option"
-    return str(parameter.opts[0] if is_option else parameter.metavar.strip("[.]"))
+    return str(parameter.opts[0] if is_option else parameter.metavar)
 
 
 def _reason(cause: Any) -> str:

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from trustwalk.models.database import Database
     from trustwalk.models.scenes import Reader
     from trustwalk.models.settings import Settings
-    from trustwalk.schemas import _questions
+    from trustwalk.schemas import _fields, _questions
 
 Reply = TypeVar("Reply")
-Page = TypeVar("Page", bound="schemas.Page")
+Page = TypeVar("Page", bound="_fields.Page")
 PageQuery = TypeVar("PageQuery", bound="schemas.PageQuery")
 Question = TypeVar("Question", bound="_questions.Waiting")
 
@@ -32,10 +32,11 @@ _LARGEST_PAGE = 10_000
 @contextmanager
 def open_database() -> Iterator["Database"]:
     """Connect, and refuse a schema that is not this release's."""
+    from trustwalk.cli._interrupts import cancelling_on_signal
     from trustwalk.models.database import Database
 
     settings = current_settings()
-    with closing(Database(settings, partial(_wake, settings))) as database:
+    with closing(Database(settings, partial(_wake, settings))) as database, cancelling_on_signal():
         database.check_schema()
         yield database
 

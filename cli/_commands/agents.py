@@ -45,7 +45,10 @@ def show(graph: GraphName, agent: Agent, format: AsReply = "table") -> None:
     if format == "json":
         print_json(profile)
         return
-    facts: dict[str, object] = {"edges out": profile.edges_out, "edges in": profile.edges_in}
+    facts: dict[str, object] = {
+        "edges out": f"{profile.edges_out:,}",
+        "edges in": f"{profile.edges_in:,}",
+    }
     if flag := profile.flag:
         facts["flagged"] = f"{readable(flag.flagged_at)} by {flag.flagged_by}"
         facts["reason"] = flag.reason or None

@@ -19,7 +19,7 @@ _PREVIEW = "Preview"
 def flag(
     graph: GraphName,
     agents: Annotated[
-        list[str] | None, typer.Argument(metavar="[AGENT]...", help="The bad actors.")
+        list[str] | None, typer.Argument(metavar="AGENT", help="The bad actors.")
     ] = None,
     *,
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")] = "",
@@ -101,7 +101,7 @@ def unflag(
 def flags(
     graph: GraphName,
     agent: Annotated[
-        str | None, typer.Argument(metavar="[AGENT]", help="Only this agent's flags.")
+        str | None, typer.Argument(metavar="AGENT", help="Only this agent's flags.")
     ] = None,
     *,
     history: Annotated[bool, typer.Option("--history", help="The lifted ones too.")] = False,

@@ -8,11 +8,12 @@ import typer
 from trustwalk.cli._options import AsReply, AsRows, GraphName, Paging, Patience
 from trustwalk.cli._output.replies import show, show_rows
 from trustwalk.cli._output.tables import print_facts
+from trustwalk.cli._output.text import say
 from trustwalk.cli._service import open_database, read_pages
 from trustwalk.errors import NotFoundError
 
 if TYPE_CHECKING:
-    from trustwalk.schemas import Job
+    from trustwalk.schemas import Job, JobPage
 
 
 def recompute(
@@ -43,7 +44,7 @@ def recompute(
 def jobs(
     graph: GraphName,
     job_id: Annotated[
-        uuid.UUID | None, typer.Argument(metavar="[JOB]", help="One job's id, to see all about it.")
+        uuid.UUID | None, typer.Argument(metavar="JOB", help="One job's id, to see all about it.")
     ] = None,
     *,
     state: Annotated[
@@ -63,16 +64,29 @@ def jobs(
     fields = tuple(Job.model_fields)
     if job_id is None:
         page = read_pages(list_jobs, JobQuery(state=state), paging, "jobs", graph)
-        columns = ["id", "trigger", "state", "progress", "revision", "created_at"]
-        if any(job.error for job in page.jobs):
-            columns.append("error")
-        show_rows(page, format, page.jobs, columns, csv_columns=fields, empty="No jobs.")
+        if format == "table":
+            _print_jobs(page)
+        else:
+            show_rows(page, format, page.jobs, fields)
         return
     job = _find(graph, job_id)
     if format == "table":
         print_facts(dict(job) | {"progress": f"{job.progress:.0%}"})
     else:
         show_rows(job, format, [job], fields)
+
+
+def _print_jobs(page: "JobPage") -> None:
+    rows = (
+        dict(job) | {"state": f"running {job.progress:.0%}"} if job.state == "running" else job
+        for job in page.jobs
+    )
+    columns = ("id", "trigger", "state", "revision", "created_at")
+    show_rows(page, "table", rows, columns, empty="No jobs.")
+    # A reason is a sentence or two, which no column has room for.
+    for job in page.jobs:
+        if job.error:
+            say(f"- {job.id}: {job.error}", "red")
 
 
 def _find(graph: str, job_id: uuid.UUID) -> "Job":

@@ -15,7 +15,7 @@ _EVAPORATION = "the evaporation node"
 Start = Annotated[str, typer.Argument(metavar="SOURCE", help="Where the walk starts.")]
 Via = Annotated[str, typer.Argument(metavar="VIA", help="Where it is watched.")]
 End = Annotated[
-    str | None, typer.Argument(metavar="[TARGET]", help="Where it ends.", show_default=_EVAPORATION)
+    str | None, typer.Argument(metavar="TARGET", help="Where it ends.", show_default=_EVAPORATION)
 ]
 NeverMeeting = Annotated[
     list[str] | None,

@@ -31,9 +31,7 @@ Measure = Annotated[
 def put(
     graph: GraphName,
     name: SetName,
-    seeds: Annotated[
-        list[str] | None, typer.Argument(metavar="[AGENT]...", help="The seeds.")
-    ] = None,
+    seeds: Annotated[list[str] | None, typer.Argument(metavar="AGENT", help="The seeds.")] = None,
     *,
     weights: Annotated[
         list[float] | None,

@@ -10,7 +10,7 @@ from trustwalk.cli._output.replies import print_json
 from trustwalk.cli._output.tables import print_facts, print_table
 from trustwalk.cli._output.text import counted, say
 from trustwalk.cli._service import open_database, read_pages
-from trustwalk.errors import InvalidInputError, TrustwalkError
+from trustwalk.errors import InvalidInputError, TrustwalkError, UnavailableError
 
 if TYPE_CHECKING:
     from trustwalk.models.settings import Settings
@@ -64,9 +64,9 @@ def _diagnose(error: TrustwalkError) -> "Finding":
     if not remedy.startswith(("run `trustwalk", "set it", "upgrade Trustwalk")):
         problem = str(error)
         remedy = (
-            "correct that setting"
-            if isinstance(error, InvalidInputError)
-            else "start PostgreSQL or `trustwalk up`, or correct TRUSTWALK_DATABASE_URL"
+            "start PostgreSQL or `trustwalk up`, or correct TRUSTWALK_DATABASE_URL"
+            if isinstance(error, UnavailableError)
+            else "correct the TRUSTWALK_* settings"
         )
     return Finding(problem=_sentence(problem), remedy=_sentence(remedy))
 

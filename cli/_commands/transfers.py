@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 import typer
 
-from trustwalk._vocabulary import ExportFormat, Variant
+from trustwalk._vocabulary import Variant
 from trustwalk.cli._options import AsReply, DryRun, EdgeFile, GraphName, Patience, Waiting
 from trustwalk.cli._output.destinations import as_array, choose_format, destination, is_standard
 from trustwalk.cli._output.layouts import describe_file, print_dry_run
@@ -19,6 +19,8 @@ from trustwalk.files import ReadOptions
 
 if TYPE_CHECKING:
     from trustwalk.schemas import Imported
+
+FileFormat = Literal["csv", "json", "jsonl", "parquet"]
 
 _REPEATED = "These rows were imported before; --again adds them once more."
 
@@ -75,7 +77,7 @@ def export(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")
     ] = None,
     format: Annotated[
-        Literal["csv", "json", "jsonl", "parquet"] | None,
+        FileFormat | None,
         typer.Option("--format", "-f", help="The file's format.", show_default="csv, or by suffix"),
     ] = None,
     variant: Annotated[Variant, typer.Option(help="That of scores and global trust.")] = "blocked",
@@ -93,9 +95,9 @@ def export(
     from trustwalk.models import exports
     from trustwalk.schemas import ExportQuery
 
-    format = choose_format(format, output, (*get_args(ExportFormat), "json"))
+    chosen = choose_format(format, output, get_args(FileFormat))
     query = ExportQuery(
-        **given(waiting, variant=variant, format="jsonl" if format == "json" else format)
+        **given(waiting, variant=variant, format="jsonl" if chosen == "json" else chosen)
     )
     size = 0
     with open_database() as database, destination(output) as write:
@@ -104,7 +106,7 @@ def export(
             working("Exporting", shown=not is_standard(output)) as report,
             exports.export(database, graph, kind, query) as exported,
         ):
-            for chunk in as_array(exported.chunks) if format == "json" else exported.chunks:
+            for chunk in as_array(exported.chunks) if chosen == "json" else exported.chunks:
                 write(chunk)
                 size += len(chunk)
                 report(f"Exporting, {size / 1e6:,.1f} MB so far")

@@ -28,7 +28,7 @@ def trust(
     source: Source,
     targets: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TARGET]...", help="The agents to score; none gives a ranking."),
+        typer.Argument(metavar="TARGET", help="The agents to score; none gives a ranking."),
     ] = None,
     *,
     view: View,
@@ -53,7 +53,7 @@ def trust(
     fields = given(view, freshness, source=source, avoid_distrusted=avoid_distrusted)
     if not targets:
         ranking = ask_pages(scores.top, graph, TopQuery(**fields), top, "scores")
-        empty = f"No walk from {source!r} reaches another agent."
+        empty = f"No scores: {source!r} trusts nobody, is shut out, or is not scored yet."
         columns = ("rank", "target", "score")
         show_rows(ranking, format, ranking.scores, columns, csv_columns=_RANKED, empty=empty)
         return
@@ -85,7 +85,8 @@ def trusters(
 
     query = TrustersQuery(**given(view, freshness, target=target))
     reply = ask_pages(scores.trusters, graph, query, top, "scores")
-    columns, empty = ("rank", "source", "score"), f"No other agent's walk reaches {target!r}."
+    columns = ("rank", "source", "score")
+    empty = f"No scores: {target!r} is trusted by nobody, is shut out, or is not scored yet."
     show_rows(reply, format, reply.scores, columns, csv_columns=_RANKED, empty=empty)
 
 

@@ -1,6 +1,7 @@
 """Where a result's bytes go: standard output, or a file that appears only once it is whole."""
 
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -49,7 +50,8 @@ def destination(path: Path | None = None) -> Iterator[Write]:
         with path.open("wb") as file:
             yield file.write
     else:
-        with replacing(Path(os.path.realpath(path))) as draft, draft.open("wb") as file:
+        target = Path(os.path.realpath(path)) if path.is_symlink() else path
+        with _unwinding_on_sigterm(), replacing(target) as draft, draft.open("wb") as file:
             draft.chmod(path.stat().st_mode if path.exists() else 0o666 & ~_umask())
             yield file.write
 
@@ -66,6 +68,16 @@ def as_array(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 def _write_to_terminal(chunk: bytes) -> None:
     sys.stdout.write("\n".join(map(printable, chunk.decode().split("\n"))))
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Let a `kill` remove the draft, as Ctrl-C does."""
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
 
 
 def _umask() -> int:

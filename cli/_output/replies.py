@@ -62,8 +62,7 @@ def show_rows(
     if format == "json":
         print_json(reply)
         return
-    shared = dict(reply)
-    records = [shared | dict(row) for row in rows]
+    records = [vars(reply) | dict(row) for row in rows]
     if format == "csv":
         _print_csv(csv_columns or columns, records)
         for remark in _remarks(reply):

@@ -13,9 +13,10 @@ from trustwalk.cli._output.text import printable, readable, say
 Row = Mapping[str, Any]
 
 _GAP = "  "
+_USUAL_WIDTH = 80
 _MEASURED_ROWS = 10_000
 # Columns whose numbers are not rounded like scores.
-_NUMBER_FORMATS = {"weight": ".10g", "rating": ".10g", "share": ".1%", "progress": ".0%"}
+_NUMBER_FORMATS = {"weight": ".10g", "rating": ".10g", "share": ".1%"}
 
 
 def table_lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
@@ -56,12 +57,14 @@ def _print_folded(columns: Sequence[str], rows: Sequence[Row]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=None, pad_edge=False)
+    console, table = Console(), Table(box=None, pad_edge=False)
     for name, right in zip(_heading(columns), _numeric(columns, rows), strict=True):
-        table.add_column(name, justify="right" if right else "left", overflow="fold")
+        # The id of a job or a key is there to be copied, and is known to be short.
+        whole = name == "id" and console.width >= _USUAL_WIDTH
+        table.add_column(name, justify="right" if right else "left", overflow="fold", no_wrap=whole)
     for row in rows:
         table.add_row(*map(Text, _cells(columns, row)))
-    Console().print(table)
+    console.print(table)
 
 
 def _heading(columns: Sequence[str]) -> list[str]:

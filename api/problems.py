@@ -33,7 +33,11 @@ _ALLOW_ORDER = ("GET", "POST", "PUT", "PATCH", "DELETE")
 
 
 def problem(
-    scope: Scope, status: int, detail: str, headers: Mapping[str, str] | None = None
+    scope: Scope,
+    status: int,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    agent: str | None = None,
 ) -> Response:
     """Return the response for an error."""
     body = Problem(
@@ -41,8 +45,9 @@ def problem(
         status=status,
         detail=detail.encode(errors="backslashreplace").decode(),
         request_id=scope.get("request_id"),
+        agent=agent,
     )
-    return Response(json.dumps(body.model_dump()), status, headers, MEDIA_TYPE)
+    return Response(json.dumps(body.model_dump(exclude_none=True)), status, headers, MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:
@@ -58,7 +63,8 @@ async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Re
     if status is None:
         raise error
     if status != 503:
-        return problem(request.scope, status, str(error))
+        agent = error.agent if isinstance(error, errors.UnknownAgentError) else None
+        return problem(request.scope, status, str(error), agent=agent)
     detail = hide_secrets(str(error), request.app.state.service.settings)
     return problem(request.scope, status, detail, {"Retry-After": _RETRY_AFTER_SECONDS})
 

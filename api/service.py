@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import HTTPConnection
 
+from trustwalk.errors import UnavailableError
 from trustwalk.models import graphs
 from trustwalk.models.database import Database
 from trustwalk.models.scenes import MOST_WAITING, Reader
@@ -22,8 +23,10 @@ T = TypeVar("T")
 Query = TypeVar("Query", bound=Waiting)
 
 _LOOKUP_THREADS = 32
-_WRITER_THREADS = 10
+_WRITER_THREADS = 8
 _WRITERS_PER_GRAPH = 2
+_LONGEST_QUEUE_SECONDS = 20
+_IMPORT_THREADS = 3
 _MOST_EXPORTS = 4
 _FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.02, 0.25
 
@@ -39,6 +42,7 @@ class Service:
         self.exports = asyncio.Semaphore(_MOST_EXPORTS)
         self._readers = CapacityLimiter(_LOOKUP_THREADS + settings.heavy_queries + MOST_WAITING)
         self._writers = CapacityLimiter(_WRITER_THREADS)
+        self._importers = CapacityLimiter(_IMPORT_THREADS)
         self._turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     async def read(
@@ -61,9 +65,23 @@ class Service:
         Its writers take turns anyway, so they queue here, where they hold no thread or connection
         that another graph's writers could use.
         """
-        async with self._turns.setdefault(graph, asyncio.Semaphore(_WRITERS_PER_GRAPH)):
+        turn = self._turns.setdefault(graph, asyncio.Semaphore(_WRITERS_PER_GRAPH))
+        try:
+            await asyncio.wait_for(turn.acquire(), _LONGEST_QUEUE_SECONDS)
+        except TimeoutError:
+            raise UnavailableError(f"too many writes to {graph!r} are waiting; try again") from None
+        try:
             call = functools.partial(function, self.database, graph, *args, **kwargs)
             return await to_thread.run_sync(call, limiter=self._writers)
+        finally:
+            turn.release()
+
+    async def take_in(
+        self, function: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Call a function that reads a file. Other writes go on while it does."""
+        call = functools.partial(function, self.database, *args, **kwargs)
+        return await to_thread.run_sync(call, limiter=self._importers)
 
     async def ask(self, answer: Callable[[Reader, str, Query], T], graph: str, query: Query) -> T:
         """Answer a question, once its ``min_revision`` is scored or its wait is over."""

@@ -26,7 +26,7 @@ async def import_interactions(
     # An unknown graph is refused before the upload, not after it.
     await service.read(graphs.scored_revision, graph)
     async with received_file(request) as file:
-        return await service.write(imports.import_file, graph, file, options, mode)
+        return await service.take_in(imports.import_file, graph, file, options, mode)
 
 
 @router.post("/flags/imports", openapi_extra=needs("write") | FILE_BODY)
@@ -36,7 +36,7 @@ async def import_flags(
     """Flag the agents in a file, all or none."""
     options, actor = query.options, caller_of(request).actor
     async with received_file(request) as file:
-        return await service_of(request).write(
+        return await service_of(request).take_in(
             imports.import_flags, graph, file, options, actor, skip_unknown=query.skip_unknown
         )
 
@@ -48,7 +48,7 @@ async def import_seeds(
     """Create a seed set from a file, or replace its seeds."""
     options = query.options
     async with received_file(request) as file:
-        return await service_of(request).write(
+        return await service_of(request).take_in(
             imports.import_seeds, graph, seed_set, file, options, skip_unknown=query.skip_unknown
         )
 

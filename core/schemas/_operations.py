@@ -145,10 +145,11 @@ class Status(Reply):
 
 
 class Problem(Reply):
-    """An error, as RFC 9457 problem details."""
+    """An error, as RFC 9457 problem details. ``agent`` is set when the cause is an unknown one."""
 
     type: str = "about:blank"
     title: str
     status: int
     detail: str
     request_id: str | None = None
+    agent: str | None = None

@@ -143,7 +143,8 @@ def test_an_agent_not_yet_scored_reads_as_zero_and_stale(new_graph):
     ],
 )
 def test_an_unknown_agent_is_a_404_that_names_it(paper, path, query):
-    assert paper.get(path, status=404, **query)["detail"] == "unknown agent 'z'"
+    refusal = paper.get(path, status=404, **query)
+    assert (refusal["detail"], refusal["agent"]) == ("unknown agent 'z'", "z")
 
 
 def test_an_unknown_target_marks_only_its_row_of_a_batch(paper):

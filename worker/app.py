@@ -112,3 +112,4 @@ _register(
 
 signals.setup_logging.connect(lambda **_: configure_logging(_settings), weak=False)
 signals.worker_process_init.connect(_start_pool_process)
+signals.worker_shutting_down.connect(lambda **_: _log.info("worker stopping"), weak=False)

@@ -34,13 +34,9 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
             "socket_connect_timeout": timeout_seconds,
             "socket_keepalive": True,
             "max_retries": 0,
-            # A request that a dead worker had fetched comes back this soon. So does the wake-up
-            # behind a long step, which does no harm.
-            "visibility_timeout": 60,
-            # Celery's own keys are renamed, since an app's Celery may share this Redis.
-            "unacked_key": "trustwalk.unacked",
-            "unacked_index_key": "trustwalk.unacked_index",
-            "unacked_mutex_key": "trustwalk.unacked_mutex",
+            # Acknowledge in memory. One that fails to reach Redis takes up a process's turn for
+            # good, so a worker that was busy during an outage would never fetch again.
+            "ack_emulation": False,
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,

@@ -47,10 +47,12 @@ def update_graph(database: Database, name: str, changes: Mapping[str, Any]) -> G
         return _apply(write, settings)
 
 
-def get_graph(database: Database, name: str) -> Graph:
+def get_graph(database: Database, name: str, min_revision: int = 0) -> Graph:
     """Describe one graph."""
     with database.reading() as connection:
-        return _describe_one(connection, name)
+        graph = _describe_one(connection, name)
+    require_revision(name, graph.scored_revision, min_revision)
+    return graph
 
 
 def list_graphs(

@@ -174,8 +174,8 @@ class Reader:
         if snapshot is not None and not _decays(graph):
             earlier = self._recall(graph, snapshot.id) or earlier
             earlier = earlier or self._published(connection, graph, snapshot)
+        networks.check_memory(connection, graph, self._memory_bytes)
         if earlier is None:
-            networks.check_memory(connection, graph, self._memory_bytes)
             network = networks.read(connection, graph)
         else:
             network = networks.advance(connection, graph, earlier.network)

@@ -10,6 +10,7 @@ from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.models import graphs
 from trustwalk.schemas._fields import Name
+from trustwalk.schemas._questions import Waiting
 
 router = guarded_router("graphs")
 
@@ -23,9 +24,13 @@ async def list_graphs(
 
 
 @router.get(GRAPH, openapi_extra=needs("read"))
-async def get_graph(request: Request, graph: Name) -> schemas.Graph:
+async def get_graph(
+    request: Request, graph: Name, query: Annotated[Waiting, Query()]
+) -> schemas.Graph:
     """A graph's settings, size and freshness."""
-    return await service_of(request).read(graphs.get_graph, graph)
+    service = service_of(request)
+    await service.wait_for(graph, query)
+    return await service.read(graphs.get_graph, graph, query.min_revision)
 
 
 @router.put(GRAPH, openapi_extra=needs("admin"), responses={201: {"model": schemas.Graph}})

@@ -104,3 +104,16 @@ def test_a_job_asked_for_by_hand_can_be_followed(http, paper):
     second = paper.get("/jobs", cursor=first["next_cursor"])
     assert [job["trigger"] for job in first["jobs"] + second["jobs"]] == ["manual", "change"]
     assert paper.get("/jobs", state="failed")["jobs"] == []
+
+
+@pytest.mark.parametrize("method", ["exact", "bounded"])
+def test_a_graph_of_no_agent_or_one_is_scored_like_any_other(new_graph, method):
+    graph = new_graph(method=method)
+    for agents in ([], ["a"]):
+        graph.record([(agent, agent) for agent in agents])
+        graph.post("/jobs", status=202)
+        graph.score()
+        assert graph.get("/jobs")["jobs"][0]["error"] is None
+        assert [row["agent"] for row in graph.get("/leaderboards/closeness")["agents"]] == agents
+        assert graph.get("/walk/pseudoinverse")["value"] == pytest.approx(0.5 * len(agents))
+    assert (graph.top("a"), graph.trust("a", "a")) == ([], 1)

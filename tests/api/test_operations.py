@@ -87,6 +87,7 @@ def test_without_its_servers_the_api_says_to_retry_and_shows_no_password(closed_
             response = http.get(path)
             assert (response.status_code, response.headers["retry-after"]) == (503, "1")
             assert "hunter2" not in response.text
+        assert http.get("/readyz").json()["detail"] == "the database is unavailable"
         assert metrics(http)["trustwalk_database_up",] == 0
 
 

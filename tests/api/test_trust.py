@@ -194,6 +194,7 @@ def test_a_read_waits_for_its_revision_or_says_when_to_retry(http, paper):
     late = http.get("/v1/graphs/g/trust", params={**query, "wait": 0.05})
     assert (late.status_code, late.headers["retry-after"]) == (503, "1")
     paper.post("/trust/batch", {"source": "3", "targets": []}, min_revision=revision, status=503)
+    paper.get(min_revision=revision, status=503)
 
     worker = threading.Timer(0.1, paper.score)
     worker.start()

@@ -52,13 +52,15 @@ class Child:
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + self.start_seconds
-        while self.pid is not None:
-            if self.is_ready():
-                return
+        while not self.is_ready():
+            self.check_running()
             if time.monotonic() > deadline:
                 raise UnavailableError(f"{self.name} was not ready in {self.start_seconds:.0f} s")
             time.sleep(_POLL_SECONDS)
-        raise UnavailableError(f"could not start: {self.describe_exit()}")
+
+    def check_running(self) -> None:
+        if self.pid is None:
+            raise UnavailableError(f"could not start: {self.describe_exit()}")
 
     def ask_to_stop(self) -> None:
         if self._process is not None:

@@ -6,7 +6,6 @@ import shlex
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
@@ -14,17 +13,15 @@ from trustwalk.cli._stack.private_files import write_private
 from trustwalk.errors import ConflictError, InvalidInputError
 
 
-@dataclass(frozen=True)
 class DataFolder:
-    path: Path
-
-    @property
-    def env_file(self) -> Path:
-        return self.path / "env"
-
-    @property
-    def _lock_file(self) -> Path:
-        return self.path / "lock"
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.env_file = path / "env"
+        self.admin_key_file = path / "admin-key"
+        self.children_file = path / "children.json"
+        self.postgres = path / "postgres"
+        self.valkey = path / "valkey"
+        self._lock_file = path / "lock"
 
     @contextmanager
     def claim(self) -> Iterator[None]:
@@ -47,12 +44,14 @@ class DataFolder:
             yield
 
     def _check_owner(self) -> None:
-        """Refuse to mix two users' files, as `sudo trustwalk up` on one's own folder would."""
-        if self._lock_file.exists() and (owner := self._lock_file.stat().st_uid) != os.geteuid():
-            raise ConflictError(
-                f"the stack in {self.path} belongs to user {owner}: "
-                "run it as that user, or choose another --data-dir"
-            )
+        """Never take over another user's stack, nor believe a key that another user has left."""
+        files = (self._lock_file, self.admin_key_file, self.children_file)
+        for path in filter(os.path.lexists, (*files, self.postgres, self.valkey)):
+            if (owner := path.lstat().st_uid) != os.geteuid():
+                raise ConflictError(
+                    f"{path} belongs to user {owner}: "
+                    "run `trustwalk up` as that user, or choose another --data-dir"
+                )
 
     def is_claimed(self) -> bool:
         try:

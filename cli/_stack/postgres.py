@@ -20,12 +20,14 @@ from trustwalk.errors import ConflictError
 
 _NAME = "trustwalk"  # of the role and of its database
 
-# Durability (fsync, synchronous_commit, full_page_writes, checksums) keeps its defaults: all on.
+# Synchronous commit, full page writes and checksums keep their defaults: all on.
 _TUNING = {
     "shared_buffers": "256MB",
     "work_mem": "32MB",
     "maintenance_work_mem": "256MB",
     "random_page_cost": "1.1",
+    # Its tables go in /dev/shm, of which a container has 64 MB.
+    "enable_parallel_hash": "off",
     # An import or a snapshot is one large transaction: do not checkpoint in the middle of it.
     "max_wal_size": "4GB",
     "checkpoint_timeout": "15min",
@@ -45,14 +47,17 @@ _ENVIRONMENT = {"LC_ALL": "C", "TZ": "UTC", "PATH": os.defpath}
 
 
 @contextmanager
-def embedded_postgres(folder: Path) -> Iterator["Postgres"]:
-    """Yield the server for `folder`, not yet launched, making its database on first use."""
+def embedded_postgres(folder: Path, *, durable: bool = True) -> Iterator["Postgres"]:
+    """Yield the server for `folder`, not yet launched, making its database on first use.
+
+    A database that is not `durable` survives its processes' deaths, but not the machine's.
+    """
     with ExitStack() as cleanup:
         home = postgres_home()
         if os.geteuid() == 0:
             home = cleanup.enter_context(unprivileged.public_copy(home))
         if not folder.exists():
-            _create(folder, home)
+            _create(folder, home, durable)
         _check_version(folder / "data")
         server = Postgres(folder, home)
         cleanup.callback(server.stop)
@@ -118,7 +123,7 @@ class Postgres(Child):
                 self._pid_file.unlink()
 
 
-def _create(folder: Path, home: Path) -> None:
+def _create(folder: Path, home: Path, durable: bool) -> None:
     """Build the database beside its place and rename it, so none is ever half made."""
     draft = folder.with_suffix(".new")
     shutil.rmtree(draft, ignore_errors=True)
@@ -130,8 +135,9 @@ def _create(folder: Path, home: Path) -> None:
     initdb = [f"{home}/bin/initdb", "-D", location]
     run("run initdb", [*initdb, "-U", _NAME, "--auth=reject", "--no-sync", *_TEXT], **options)
     (data / "pg_hba.conf").write_text(f"host all all {LOOPBACK}/32 scram-sha-256\n")
+    settings = _TUNING | {"fsync": "on" if durable else "off"}
     with (data / "postgresql.conf").open("a") as configuration:
-        configuration.writelines(f"{name} = '{value}'\n" for name, value in _TUNING.items())
+        configuration.writelines(f"{name} = '{value}'\n" for name, value in settings.items())
 
     password = lasting_secret(draft / "password")
     alone = [f"{home}/bin/postgres", "--single", "-D", location, "-F", "--exit-on-error=on"]
@@ -141,7 +147,8 @@ def _create(folder: Path, home: Path) -> None:
         stdin=f"ALTER ROLE {_NAME} PASSWORD '{password}'\nCREATE DATABASE {_NAME}\n",
         **options,
     )
-    run("write the database to disk", [*initdb, "--sync-only"], **options)
+    if durable:
+        run("write the database to disk", [*initdb, "--sync-only"], **options)
     draft.rename(folder)
     sync(folder.parent)
 

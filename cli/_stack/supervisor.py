@@ -35,9 +35,11 @@ class Supervisor:
         for child in children:
             child.launch()
         self._record()
-        # Twice, to catch a child that was ready at once and died while another was starting.
-        for child in children * 2:
+        for child in children:
             child.wait_until_ready()
+        # One that was ready at once may have died while another was starting.
+        for child in children:
+            child.check_running()
 
     def tend(self, now: float) -> None:
         """Notice deaths, and restart the children whose delay is over by `now` (monotonic)."""

@@ -27,7 +27,6 @@ from trustwalk.models.settings import load_settings
 _log = logging.getLogger("trustwalk.up")
 
 _TICK_SECONDS = 0.1
-_DEFAULTS = {"TRUSTWALK_LOG_FORMAT": "text"}
 
 
 class _StopRequest:
@@ -62,23 +61,21 @@ def run_stack(path: Path, port: int) -> None:
 
 
 def _start(folder: DataFolder, port: int, cleanup: ExitStack) -> Supervisor:
-    for name, value in _DEFAULTS.items():
-        os.environ[name] = os.environ.get(name) or value
+    os.environ["TRUSTWALK_LOG_FORMAT"] = os.environ.get("TRUSTWALK_LOG_FORMAT") or "text"
     configure_logging(load_settings())
 
     cleanup.enter_context(folder.claim())
-    children_file = folder.path / "children.json"
-    end_orphans(children_file)
+    end_orphans(folder.children_file)
     port = _choose_port(port)
     folder.env_file.unlink(missing_ok=True)
     findable = cleanup.enter_context(announced(folder))
-    _log.info("starting on %s", folder.path)
+    _log.info("starting")
 
     variables = given_variables() | {"TRUSTWALK_URL": f"http://{LOOPBACK}:{port}"}
     servers = _supply_the_rest(variables, folder, cleanup)
     environment = {**os.environ, **variables}
 
-    supervisor = Supervisor(children_file)
+    supervisor = Supervisor(folder.children_file)
     cleanup.callback(supervisor.stop)
     supervisor.start(*servers)
     run("migrate the database", [*TRUSTWALK, "migrate"], env=environment)
@@ -107,17 +104,25 @@ def _supply_the_rest(
 ) -> list[Child]:
     """Fill in the variables that were not given, and return the servers that this takes."""
     servers: list[Child] = []
-    if "TRUSTWALK_DATABASE_URL" not in variables:
-        postgres = cleanup.enter_context(embedded_postgres(folder.path / "postgres"))
+    if not _is_external(variables.get("TRUSTWALK_DATABASE_URL"), folder.postgres):
+        postgres = cleanup.enter_context(embedded_postgres(folder.postgres))
         variables["TRUSTWALK_DATABASE_URL"] = postgres.url
         servers.append(postgres)
-    if "TRUSTWALK_BROKER_URL" not in variables:
-        valkey = Valkey(folder.path / "valkey")
+    if not _is_external(variables.get("TRUSTWALK_BROKER_URL"), folder.valkey):
+        valkey = Valkey(folder.valkey)
         variables["TRUSTWALK_BROKER_URL"] = valkey.url
         servers.append(valkey)
     if "TRUSTWALK_ADMIN_KEY" not in variables:
-        variables["TRUSTWALK_ADMIN_KEY"] = lasting_secret(folder.path / "admin-key")
+        variables["TRUSTWALK_ADMIN_KEY"] = lasting_secret(folder.admin_key_file)
     return servers
+
+
+def _is_external(url: str | None, server_folder: Path) -> bool:
+    """A shell that has exported the last run's env file gives `up` its own servers' URLs."""
+    if url is None:
+        return False
+    password = server_folder / "password"
+    return not password.exists() or f":{lasting_secret(password)}@" not in url
 
 
 def _greet(folder: DataFolder, url: str, findable: bool) -> None:

@@ -65,15 +65,13 @@ def execute(url, statement, parameters=None):
 
 @contextmanager
 def running_postgres():
-    with tempfile.TemporaryDirectory(prefix="trustwalk-test-") as parent:
-        folder = Path(parent, "postgres")
-        with embedded_postgres(folder) as child:
-            # Tests kill processes, never the machine, so nothing has to reach the disk.
-            with (folder / "data" / "postgresql.conf").open("a") as configuration:
-                configuration.write("fsync = off\n")
-            server = PostgresServer(child)
-            server.start()
-            yield server
+    with (
+        tempfile.TemporaryDirectory(prefix="trustwalk-test-") as parent,
+        embedded_postgres(Path(parent, "postgres"), durable=False) as child,
+    ):
+        server = PostgresServer(child)
+        server.start()
+        yield server
 
 
 @contextmanager

@@ -77,17 +77,17 @@ class Up:
             self.stop()
         kill_all(self.processes())
 
-    def launch(self):
+    def launch(self, **more_variables):
         self.log.unlink(missing_ok=True)
         self.process = spawn(
             [*self._program, "up", "--data-dir", self.data_dir, "--port", "0"],
             log=self.log,
-            env={**os.environ, **self._findable, **self._given},
+            env={**os.environ, **self._findable, **self._given, **more_variables},
             **self._options,
         )
 
-    def start(self):
-        self.launch()
+    def start(self, **more_variables):
+        self.launch(**more_variables)
         wait_for(lambda: "is ready" in self.output() or not self.is_running(), "`up` to be ready")
         assert self.is_running(), self.output()
         return self

@@ -73,8 +73,8 @@ def occupied(postgres, migrated):
 
 def contents(url):
     tables = execute(url, "SELECT tablename FROM pg_tables WHERE schemaname = 'trustwalk'")
-    query = "SELECT t::text FROM trustwalk.{} AS t ORDER BY 1"
-    return {table: execute(url, query.format(table)) for (table,) in tables}
+    rows = (f"SELECT '{table}', t::text FROM trustwalk.{table} AS t" for (table,) in tables)
+    return sorted(execute(url, " UNION ALL ".join(rows)))
 
 
 def test_the_commands_carry_every_row_to_an_empty_database(postgres, original, tmp_path):
@@ -84,7 +84,7 @@ def test_the_commands_carry_every_row_to_an_empty_database(postgres, original, t
         result = run_trustwalk(command, path, variables={"TRUSTWALK_DATABASE_URL": url})
         assert result.returncode == 0, result.stderr
     assert path.stat().st_mode & 0o777 == 0o600
-    assert len(contents(target)["edges"]) == 1800
+    assert sum(table == "edges" for table, _ in contents(target)) == 1800
     assert contents(target) == contents(original)
     again = run_trustwalk("restore", path, variables={"TRUSTWALK_DATABASE_URL": target})
     assert refusal(again).endswith("pass --replace to discard them")

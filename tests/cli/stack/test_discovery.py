@@ -105,9 +105,10 @@ def test_a_file_is_not_a_data_folder(tmp_path):
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
-def test_root_does_not_take_over_another_users_stack(tmp_path):
-    (tmp_path / "lock").touch()
-    os.chown(tmp_path / "lock", 4321, 4321)
+@pytest.mark.parametrize("name", ["lock", "admin-key", "postgres"])
+def test_a_folder_with_another_users_files_is_refused(name, tmp_path):
+    (tmp_path / name).touch()
+    os.chown(tmp_path / name, 4321, 4321)
     with pytest.raises(ConflictError, match="belongs to user 4321"), DataFolder(tmp_path).claim():
         pass
 

@@ -233,6 +233,14 @@ def test_after_sigkill_its_children_end_by_themselves_and_commands_ignore_it(int
     assert "start `trustwalk up`" in refusal(interrupted.run("backup", "never.dump"))
 
 
+def test_its_own_env_file_exported_does_not_pass_for_external_servers(interrupted):
+    if not (interrupted.data_dir / "env").exists():
+        interrupted.start().stop()
+    interrupted.launch(**interrupted.variables)
+    assert wait_for(lambda: {"postgres", "valkey-server"} <= interrupted.children().keys(), "both")
+    interrupted.stop()
+
+
 def test_given_servers_and_key_are_used_and_none_is_started(postgres, valkey, tmp_path):
     given = {
         "TRUSTWALK_DATABASE_URL": postgres.create_database(),

@@ -12,7 +12,7 @@ from trustwalk.errors import InvalidInputError
 from trustwalk.schemas import Interaction, Rating, Recorded
 
 #: A model, a mapping with its fields, or a tuple of them in order.
-Row: TypeAlias = Rating | Mapping[str, object] | tuple[object, ...] | list[object]
+Row: TypeAlias = Rating | Mapping[str, object] | Sequence[object]
 
 _COUNTS = ("accepted", "duplicates", "self_ratings", "new_agents", "new_edges")
 _FRAME_BYTES = len(b'{"interactions":[]}')

@@ -1,12 +1,14 @@
 """Decorators that make one description a blocking method on one class and async on the other.
 
-The overloads of ``__get__`` tell a type checker the same, with the exact parameters and result.
+A class that derives from :class:`Blocking` or :class:`Awaiting` gets a plain function in place of
+each description, so that help() and mocks see ordinary methods. The overloads of ``__get__`` tell a
+type checker the same, with the exact parameters and result.
 """
 
 import functools
 import inspect
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
-from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, get_args, overload
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar, get_args, overload
 
 import httpx
 
@@ -19,29 +21,26 @@ T = TypeVar("T")
 
 
 class Blocking:
-    """Marks a class whose methods block."""
+    """The base of a class whose methods block."""
 
     _http: httpx.Client
 
+    def __init_subclass__(cls) -> None:
+        for name, method in inspect.getmembers(cls, _is_described):
+            setattr(cls, name, method.blocking)
+
 
 class Awaiting:
-    """Marks a class whose methods are awaited."""
+    """The base of a class whose methods are awaited."""
 
     _http: httpx.AsyncClient
 
-
-class _Twins:
-    """Two plain functions, of which each class shows one, so that help() and mocks work."""
-
-    _blocking: Callable[..., object]
-    _awaiting: Callable[..., object]
-
-    def _bind(self, instance: object, owner: type) -> Any:
-        function = self._awaiting if issubclass(owner, Awaiting) else self._blocking
-        return function.__get__(instance, owner)
+    def __init_subclass__(cls) -> None:
+        for name, method in inspect.getmembers(cls, _is_described):
+            setattr(cls, name, method.awaiting)
 
 
-class operation(_Twins, Generic[P, T]):
+class operation(Generic[P, T]):
     """A method that returns the result of its steps."""
 
     def __init__(self, describe: Callable[Concatenate[Any, P], Steps[T]]) -> None:
@@ -51,20 +50,21 @@ class operation(_Twins, Generic[P, T]):
         async def awaiting(self: Awaiting, /, *args: P.args, **kwargs: P.kwargs) -> T:
             return await run_async(self._http, describe(self, *args, **kwargs))
 
-        self._blocking = _posing_as(describe, blocking)
-        self._awaiting = _posing_as(describe, awaiting)
+        self.blocking = _posing_as(describe, blocking)
+        self.awaiting = _posing_as(describe, awaiting)
 
-    @overload
-    def __get__(self, instance: None, owner: type) -> Callable[..., Any]: ...
-    @overload
-    def __get__(self, instance: Blocking, owner: type) -> Callable[P, T]: ...
-    @overload
-    def __get__(self, instance: Awaiting, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
-    def __get__(self, instance: object, owner: type) -> Any:
-        return self._bind(instance, owner)
+    if TYPE_CHECKING:
+
+        @overload
+        def __get__(self, on: None, owner: type) -> Callable[..., Any]: ...
+        @overload
+        def __get__(self, on: Blocking, owner: type) -> Callable[P, T]: ...
+        @overload
+        def __get__(self, on: Awaiting, owner: type) -> Callable[P, Coroutine[Any, Any, T]]: ...
+        def __get__(self, on: object, owner: type) -> Any: ...
 
 
-class listing(_Twins, Generic[P, T]):
+class listing(Generic[P, T]):
     """A method that returns an iterator, which fetches each page when it is reached."""
 
     def __init__(self, describe: Callable[Concatenate[Any, P], Pages[T]]) -> None:
@@ -81,17 +81,22 @@ class listing(_Twins, Generic[P, T]):
                 for row in await run_async(self._http, pages.turn()):
                     yield row
 
-        self._blocking = _posing_as(describe, blocking, Iterator)
-        self._awaiting = _posing_as(describe, awaiting, AsyncIterator)
+        self.blocking = _posing_as(describe, blocking, Iterator)
+        self.awaiting = _posing_as(describe, awaiting, AsyncIterator)
 
-    @overload
-    def __get__(self, instance: None, owner: type) -> Callable[..., Any]: ...
-    @overload
-    def __get__(self, instance: Blocking, owner: type) -> Callable[P, Iterator[T]]: ...
-    @overload
-    def __get__(self, instance: Awaiting, owner: type) -> Callable[P, AsyncIterator[T]]: ...
-    def __get__(self, instance: object, owner: type) -> Any:
-        return self._bind(instance, owner)
+    if TYPE_CHECKING:
+
+        @overload
+        def __get__(self, on: None, owner: type) -> Callable[..., Any]: ...
+        @overload
+        def __get__(self, on: Blocking, owner: type) -> Callable[P, Iterator[T]]: ...
+        @overload
+        def __get__(self, on: Awaiting, owner: type) -> Callable[P, AsyncIterator[T]]: ...
+        def __get__(self, on: object, owner: type) -> Any: ...
+
+
+def _is_described(member: object) -> bool:
+    return isinstance(member, operation | listing)
 
 
 def _posing_as(

@@ -77,7 +77,7 @@ def _failure(jobs: Sequence[Job], awaited: set[uuid.UUID], revision: int) -> Job
     or a stream of writes, each with a new job, would hide the reason until the time is up.
     """
     for job in jobs:
-        was_awaited = job.id in awaited and (job.revision or 0) >= revision
+        was_awaited = job.id in awaited and (job.revision is None or job.revision >= revision)
         if job.state == "failed" and (job is jobs[0] or was_awaited):
             return job
     return None

@@ -1,0 +1,62 @@
+"""The reference tables against the code that they describe."""
+
+import inspect
+import re
+
+from tests.support.pages import ROOT
+from trustwalk import _limits
+from trustwalk.api.app import create_app
+from trustwalk.client import Client, GraphClient
+from trustwalk.models.roles import VIEWS
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text()
+
+
+def test_the_http_page_lists_every_route_with_its_scope(settings):
+    served = {
+        (method.upper(), path.replace("/v1/graphs/{graph}", "G"), operation.get("x-scope", "none"))
+        for path, operations in create_app(settings).openapi()["paths"].items()
+        for method, operation in operations.items()
+    }
+    assert set(re.findall(r"^\| `([A-Z]+) (\S+)` \| (\w+)", text_of("http.md"), re.M)) == served
+
+
+def test_the_http_page_gives_the_limits_that_the_code_holds():
+    table = text_of("http.md").partition("## Limits")[2]
+    for subject, limit in {
+        "An id": f"{_limits.MAX_ID_BYTES} UTF-8 bytes",
+        "A JSON body": f"{_limits.MAX_JSON_BYTES // 2**20} MiB",
+        "Interactions": f"{_limits.MAX_BATCH:,}",
+        "Agents avoided": f"{_limits.MAX_AVOIDED:,}",
+        "`wait`": f"{_limits.MAX_WAIT_SECONDS} seconds",
+        "A file of interactions": f"{_limits.MAX_IMPORT_BYTES // 2**30} GiB",
+        "A file of flags": f"{_limits.MAX_LIST_BYTES // 2**20} MiB",
+        "Agents in a seed set": f"{_limits.MAX_NAMED_AGENTS:,}",
+        "Seed sets": f"{_limits.MAX_SEED_SETS}",
+        "A flag's reason": f"{_limits.MAX_NOTE_LENGTH:,} characters",
+        "`evaporation`": f"{_limits.MIN_EVAPORATION} to {_limits.MAX_EVAPORATION}",
+        "`top_k`": f"{_limits.MAX_TOP_K:,}",
+    }.items():
+        assert re.search(rf"^\| {subject}[^|]*\|[^|]* {limit}[ ,.;]", table, re.M), subject
+
+
+def test_the_client_page_lists_every_method():
+    methods = {
+        name
+        for kind in (Client, GraphClient)
+        for name, _ in inspect.getmembers(kind, inspect.isfunction)
+        if not name.startswith("_")
+    }
+    assert not methods - set(re.findall(r"`(\w+)\(", text_of("client.md")))
+
+
+def test_the_sql_page_lists_every_column_of_every_view(sql):
+    for view in VIEWS:
+        section = text_of("sql.md").partition(f"### `{view}`")[2].partition("\n#")[0]
+        first_cells = " ".join(re.findall(r"^\|([^|]*)", section, re.M))
+        columns = sql(
+            "SELECT column_name FROM information_schema.columns WHERE table_name = %s", view
+        )
+        assert set(re.findall(r"`(\w+)`", first_cells)) == {name for (name,) in columns}

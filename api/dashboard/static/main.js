@@ -1,6 +1,7 @@
 // The entry point: shows the sign-in form, or the view that the URL names.
 
 import { h } from "./lib/dom.js";
+import { sentence } from "./lib/format.js";
 import { GraphWatch } from "./lib/graph.js";
 import { currentPlace, rewriteQuery } from "./lib/places.js";
 import { resumeSession, watchSession } from "./lib/session.js";
@@ -72,26 +73,36 @@ function showPlace() {
   const query = place?.query ?? new URLSearchParams();
   const set = (changes) => rewriteQuery(query, changes);
   const view = { signal: visit.signal, graph, query, set };
-  const build = (place && (graph ? GRAPH_VIEWS.get(place.view) : graphsView)) ?? missingView;
+  const build = place && (graph ? GRAPH_VIEWS.get(place.view) : graphsView);
 
   const main = h("main.page", { tabindex: -1 });
   app.replaceChildren(masthead(view, place?.view, main), main);
-  const show = () => {
-    main.replaceChildren(build(view));
+  const show = (content) => {
+    main.replaceChildren(content);
     const heading = main.querySelector("h1");
     document.title = [heading.textContent, graph?.name, "Trustwalk"].filter(Boolean).join(" · ");
     heading.tabIndex = -1;
     if (document.activeElement === document.body) heading.focus({ preventScroll: true });
   };
   window.scrollTo(0, 0);
-  if (!graph || graph.state) return show();
-  const loading = panel({ signal: view.signal }, { load: (s) => graph.load(s), render: show });
+  if (!build) return show(deadEnd("No such page", "This address leads nowhere."));
+  if (!graph || graph.state) return show(build(view));
+  const loading = panel(
+    { signal: view.signal },
+    {
+      load: (signal) => graph.load(signal),
+      render: () => show(build(view)),
+      explain(error) {
+        if (!error.temporary) show(deadEnd("Cannot open this graph", sentence(error.message)));
+      },
+    },
+  );
   main.append(loading.node);
 }
 
-function missingView() {
+function deadEnd(title, reason) {
   const home = h("a.button", { href: "#/" }, "See the graphs");
-  return h("div.stack", h("h1", "No such page"), empty("This address leads nowhere.", null, home));
+  return h("div.stack", h("h1", title), h("div.card", empty(reason, null, home)));
 }
 
 window.addEventListener("hashchange", () => signedIn && showPlace());

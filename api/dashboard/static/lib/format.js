@@ -9,7 +9,14 @@ const UNITS = [
 
 const digits = new Intl.NumberFormat(LOCALE, { maximumSignificantDigits: 6 });
 const relative = new Intl.RelativeTimeFormat(LOCALE);
-const absolute = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
+const absolute = new Intl.DateTimeFormat(undefined, {
+  year: "numeric",
+  month: "short",
+  day: "numeric",
+  hour: "numeric",
+  minute: "2-digit",
+  timeZoneName: "short",
+});
 
 export function count(value) {
   return value.toLocaleString(LOCALE);
@@ -23,17 +30,16 @@ export function counted(value, noun) {
 /** A probability. However small, it never reads as 0 unless it is. */
 export function score(value) {
   if (value === 0) return "0";
-  return value < 0.0001 ? value.toExponential(1) : value.toFixed(4);
+  if (value < 0.0001) return value.toExponential(1);
+  return value < 0.001 ? value.toPrecision(2) : value.toFixed(4);
 }
 
 /** A weight or a centrality, of any size. */
 export function number(value) {
   const size = Math.abs(value);
-  const text = size && (size < 0.0001 || size >= 1e15) ? value.toExponential(3) : null;
-  return (text ?? (size >= 1e6 ? count(Math.round(value)) : digits.format(value))).replace(
-    /^-/,
-    "−",
-  );
+  if (value < 0) return `−${number(size)}`;
+  if (size && (size < 0.0001 || size >= 1e15)) return size.toExponential(3);
+  return size >= 1e6 ? count(Math.round(size)) : digits.format(size);
 }
 
 /** A share, which reads as 0% or 100% only if it is. */

@@ -45,14 +45,13 @@ export class GraphWatch extends EventTarget {
 
   /** Return those of `agents` who are flagged now. */
   async flaggedAmong(agents, signal) {
-    if (!agents.length) return [];
+    if (!agents.length || !this.state.flags) return [];
     const { flags, next_cursor } = await this.get("/flags", { limit: FLAGS_AT_ONCE }, signal);
-    if (next_cursor) {
-      const asked = agents.map((prefix) => this.get("/agents", { prefix, limit: 1 }, signal));
-      const found = (await Promise.all(asked)).flatMap((page) => page.agents);
-      return agents.filter((agent) => found.some((row) => row.agent === agent && row.flagged));
-    }
-    return agents.filter((agent) => flags.some((flag) => flag.agent === agent));
+    if (!next_cursor) return agents.filter((agent) => flags.some((flag) => flag.agent === agent));
+    // An id sorts first among those that start with it.
+    const asked = agents.map((prefix) => this.get("/agents", { prefix, limit: 1 }, signal));
+    const found = (await Promise.all(asked)).flatMap((page) => page.agents);
+    return agents.filter((agent) => found.some((row) => row.agent === agent && row.flagged));
   }
 
   get #interval() {

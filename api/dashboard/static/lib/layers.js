@@ -38,31 +38,35 @@ export function arrange(explanation, { depth, breadth }) {
 
 /** The paths, and then a sketch of each contact and dependency in case no path shows it. */
 function* routesOf({ source, target, score, paths, contacts, dependencies }, depth) {
+  const shares = new Map(dependencies.map(({ agent, share }) => [agent, share]));
   for (const { agents, probability } of paths) {
-    const tooLong = agents.length > depth;
-    const kept = tooLong ? [...agents.slice(0, depth - 1), target] : agents;
-    yield { agents: kept, weight: probability, isIndirect: (to) => tooLong && to === target };
+    // A path that is too long keeps those of its agents on whom the score depends most.
+    const ranked = agents.slice(1, -1).sort((a, b) => (shares.get(b) ?? 0) - (shares.get(a) ?? 0));
+    const kept = agents.filter((agent) => !ranked.slice(depth - 2).includes(agent));
+    const steps = kept.slice(1).map((to, index) => {
+      const from = kept[index];
+      return { from, to, indirect: agents[agents.indexOf(from) + 1] !== to };
+    });
+    yield { steps, weight: probability };
   }
-  const sketch = (agent, weight, isIndirect) => ({
-    agents: [source, agent, target],
-    weight,
-    isIndirect,
-    standsFor: agent,
-  });
-  for (const { agent, contribution } of contacts) {
-    yield sketch(agent, contribution, (to) => to === target);
-  }
-  for (const { agent, share } of dependencies) yield sketch(agent, share * score, () => true);
+  const sketch = (agent, weight, isContact) => {
+    const there = { from: source, to: agent, indirect: !isContact };
+    const onwards = agent === target ? [] : [{ from: agent, to: target, indirect: true }];
+    return { steps: [there, ...onwards], weight, standsFor: agent };
+  };
+  for (const { agent, contribution } of contacts) yield sketch(agent, contribution, true);
+  for (const { agent, share } of dependencies) yield sketch(agent, share * score, false);
 }
 
-function merge(links, { agents, weight, isIndirect }) {
+/** Add a route to the links. Between two agents, a rating is drawn in preference to longer walks. */
+function merge(links, { steps, weight }) {
   const merged = links.map((link) => ({ ...link }));
-  agents.slice(1).forEach((to, index) => {
-    const from = agents[index];
-    const known = merged.find((link) => link.from === from && link.to === to);
-    if (known) known.weight += weight;
-    else merged.push({ from, to, weight, indirect: isIndirect(to) });
-  });
+  for (const step of steps) {
+    const known = merged.find(({ from, to }) => from === step.from && to === step.to);
+    if (!known) merged.push({ ...step, weight });
+    else if (known.indirect === step.indirect) known.weight += weight;
+    else if (known.indirect) Object.assign(known, step, { weight });
+  }
   return merged;
 }
 

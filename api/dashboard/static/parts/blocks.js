@@ -32,8 +32,9 @@ export function figures(entries) {
 /**
  * A table. A column has a `title`, a `cell(row)`, and maybe a `kind`: "number", "rank", "bar",
  * "text" (wraps) or "id" (takes the room left). On a phone, a `stacked` table becomes a list.
+ * A `wide` one gives less of its room to the id.
  */
-export function table(name, columns, rows, { stacked = false } = {}) {
+export function table(name, columns, rows, { stacked = false, wide = false } = {}) {
   const head = ({ title, kind }) =>
     h("th", { scope: "col", class: kind }, kind === "bar" ? h("span.unseen", title) : title);
   const line = (row) =>
@@ -41,7 +42,7 @@ export function table(name, columns, rows, { stacked = false } = {}) {
       h("td", { class: kind, "data-title": title }, cell(row)),
     );
   return h(
-    "table",
+    wide ? "table.wide" : "table",
     { "aria-label": name, class: stacked && "stacked" },
     h("thead", h("tr", columns.map(head))),
     h(

@@ -25,6 +25,9 @@ export function openDialog({ title, content, action, danger = false, submit }) {
   function onclose() {
     open.abort();
     dialog.remove();
+    // The button that opened it may have been redrawn meanwhile.
+    if (document.activeElement === document.body)
+      document.querySelector("main").focus({ preventScroll: true });
   }
 
   document.body.append(dialog);

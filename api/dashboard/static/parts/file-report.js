@@ -11,7 +11,11 @@ const SAMPLE_COLUMNS = [
   { title: "Source", kind: "name", cell: ([source]) => agentId(source) },
   { title: "Target", kind: "name", cell: ([, target]) => agentId(target) },
   { title: "Weight", kind: "number", cell: ([, , weight]) => number(weight) },
-  { title: "Time", kind: "text", cell: ([, , , at]) => at ?? h("span.muted", "When imported") },
+  {
+    title: "Time",
+    kind: "text",
+    cell: ([, , , at]) => (at ? moment(at) : h("span.muted", "When imported")),
+  },
 ];
 
 /** `options` rewords the notes, and offers the read options that they name. */
@@ -35,6 +39,15 @@ export function fileReport({ layout, counts }, options) {
       table("The first rows, as understood", SAMPLE_COLUMNS, layout.sample, { stacked: true }),
     ),
   ];
+}
+
+/** Spelling the month out shows at a glance whether day and month were swapped. */
+function moment(at) {
+  return h(
+    "time",
+    { datetime: at, title: at },
+    new Date(at).toUTCString().slice(5).replace("GMT", "UTC"),
+  );
 }
 
 function factsOf({ format, compression, encoding, delimiter, header, sheet, columns, undirected }) {

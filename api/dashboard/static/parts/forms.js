@@ -1,7 +1,7 @@
 // Labelled controls, and forms that call the service.
 
 import { h, newId, redraw } from "../lib/dom.js";
-import { failure } from "./notices.js";
+import { failure, toast } from "./notices.js";
 
 /** A control with its label and a line of help. */
 export function field(label, control, help) {
@@ -50,6 +50,8 @@ export function form(submit, content, buttons) {
     try {
       await submit(node);
     } catch (error) {
+      // The user may have closed the dialog or left the view while the request ran.
+      if (!node.isConnected && error.status !== 401) toast(`That failed: ${error.message}`);
       redraw(trouble, failure(error));
       trouble.scrollIntoView({ block: "nearest" });
     } finally {

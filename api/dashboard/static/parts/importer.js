@@ -130,9 +130,6 @@ export function importer(view) {
       toast(stored.already_imported ? "Already imported: " : "Imported ", h("bdi", file.name), ".");
       choose(null);
       redraw(outcome, done);
-    } catch (error) {
-      if (view.signal.aborted) toast(`The import failed: ${error.message}.`);
-      throw error;
     } finally {
       controls.disabled = false;
       redraw(activity);

@@ -84,8 +84,8 @@ function account() {
     h(
       "span.key",
       { title: `This key has the ${session.scope} scope on ${graphs}.` },
-      h("bdi", session.name),
-      badge("plain", session.scope),
+      session.name !== session.scope && h("bdi", session.name),
+      badge("plain", `${session.scope} key`),
     ),
     h("button.small.quiet", { onclick: leave }, "Sign out"),
   );

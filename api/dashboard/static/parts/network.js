@@ -19,7 +19,7 @@ export function network(graph, explanation, flagged) {
   // Drawing to the real width, not scaling a picture, keeps the labels readable.
   const observer = new ResizeObserver(([{ contentRect }]) => {
     if (!canvas.isConnected) return observer.disconnect();
-    if (contentRect.width === drawnWidth) return;
+    if (contentRect.width === drawnWidth || contentRect.width < NODE.width) return;
     drawnWidth = contentRect.width;
     requestAnimationFrame(() => redraw(canvas, draw(graph, explanation, flagged, drawnWidth)));
   });
@@ -52,7 +52,8 @@ function draw(graph, explanation, flagged, width) {
   return svg(
     "svg",
     { width, height, role: "group", "aria-label": "The paths from source to target" },
-    links.map((link) => line(link, link.weight / strongest, upright)),
+    // Where arrowheads meet, the strongest link's lies on top.
+    links.map((link) => line(link, link.weight / strongest, upright)).reverse(),
     !links.length && svg("text.remark", midway(layers[0][0], target), "No walk gets there"),
     band?.shapes,
     agents.map((node) => box({ ...node, ...roleOf(node.agent, explanation) })),
@@ -177,15 +178,14 @@ function agentBox(graph, { agent, kind, note, x, y, width }, flagged) {
   const remark = flagged ? "flagged" : note;
   const frame = { x: x - width / 2, y: y - NODE.height / 2, width, height: NODE.height };
   // SVG text cannot cut itself short, and ids may be long and in any script.
-  const label = h("div", h("bdi.agent", agent), remark && h("small", remark));
+  const label = h("div", { title: agent }, h("bdi.agent", agent), remark && h("small", remark));
   return svg(
     "a.node",
     {
       href: agentHref(graph.name, agent),
       class: flagged ? "flagged" : kind,
-      "aria-label": [agent, remark].filter(Boolean).join(", "),
     },
-    svg("title", agent),
+
     svg("rect", { ...frame, rx: 9 }),
     svg("foreignObject", frame, label),
   );

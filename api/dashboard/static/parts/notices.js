@@ -25,11 +25,8 @@ export function notice(tone, title, detail, ...actions) {
 
 /** An error, with a way to `retry` and the `seconds` until that happens by itself. */
 export function failure(error, { retry, seconds } = {}) {
-  const wait = seconds
-    ? ` Trying again in ${seconds} s.`
-    : error.retryAfter
-      ? ` Try again in ${error.retryAfter} s.`
-      : "";
+  let wait = error.retryAfter ? ` Try again in ${error.retryAfter} s.` : "";
+  if (seconds) wait = ` Trying again in ${seconds} s.`;
   return notice(
     "bad",
     TITLES[error.status],

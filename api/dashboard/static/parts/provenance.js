@@ -6,37 +6,27 @@ import { badge } from "./marks.js";
 
 /**
  * Describe the answers that one panel shows together. `ifStale` says what will come of a stale
- * one, and `bound` words the error of an estimate.
+ * one. A `relative` error bound is a share of the value, as that of a centrality is.
  */
-export function provenance(
-  answers,
-  { ifStale = "This refreshes by itself.", bound = within } = {},
-) {
+export function provenance(answers, { ifStale, relative = false } = {}) {
   const revision = Math.min(...answers.map((answer) => answer.revision));
-  const [estimate] = answers
-    .filter((answer) => answer.method === "bounded")
-    .sort((a, b) => b.error_bound - a.error_bound);
-  const stale = answers.some((answer) => answer.stale);
-  const source = revision ? `revision ${count(revision)}` : "not scored yet";
+  const loosest = answers.reduce((a, b) => (b.error_bound > a.error_bound ? b : a));
+  // A later page's cursor holds it to the snapshot of the first.
+  const pinned = answers.some((answer) => answer.cursor);
+  const next = ifStale ?? (pinned ? "The first page has the newest." : "This refreshes by itself.");
   return h(
     "div.provenance",
     h(
       "p",
-      estimate
-        ? [
-            badge("info", "Estimated"),
-            `${bound(estimate.error_bound)} with ${percent(estimate.confidence)} confidence`,
-          ]
-        : "Exact",
-      ` · ${source}`,
+      revision ? [accuracy(loosest, relative), ` · revision ${count(revision)}`] : "Not scored yet",
     ),
-    stale && h("p", badge("warn", "Stale"), `The graph has changed since. ${ifStale}`),
+    answers.some((answer) => answer.stale) &&
+      h("p", badge("warn", "Stale"), `The graph has changed. ${next}`),
   );
 }
 
-/** What a later page says when stale: its cursor holds it to one snapshot. */
-export const PINNED = "The first page has the newest scores.";
-
-function within(error) {
-  return `Within ±${Number(error.toPrecision(2))}`;
+function accuracy({ method, error_bound, confidence }, relative) {
+  if (method === "exact") return "Exact";
+  const bound = relative ? `${(error_bound * 100).toFixed(1)}%` : error_bound;
+  return [badge("info", "Estimated"), `Within ±${bound} with ${percent(confidence)} confidence`];
 }

@@ -8,9 +8,10 @@ import { card, table } from "./blocks.js";
 import { agentLink, bar } from "./marks.js";
 import { empty } from "./notices.js";
 import { pagedPanel } from "./paging.js";
-import { PINNED, provenance } from "./provenance.js";
+import { provenance } from "./provenance.js";
 
 const PAGE_SIZE = 10;
+const NOTABLE_FALL = 0.05;
 const OTHER = { base: "blocked", blocked: "base" };
 
 // How much further down the other variant's trusters to look, and the most that a page may hold.
@@ -86,8 +87,10 @@ function rankingCard(view, order, side) {
       return [empty(page.stale ? "No scores yet" : side.none, detail), provenance([page])];
     }
     const best = Math.max(...page.rows.flatMap((row) => [row.base, row.blocked]));
+    // Two estimates can differ by this much without any flag.
+    const slack = page.error_bound + page.other.error_bound;
     const link = (variant) => (row) => {
-      const fell = variant === "blocked" && row.blocked < row.base * 0.95 - slack;
+      const fell = variant === "blocked" && row.blocked < row.base * (1 - NOTABLE_FALL) - slack;
       const href = scoreHref(graph.name, ...side.pair(row.agent), variant);
       return h(
         "a.score",
@@ -95,7 +98,7 @@ function rankingCard(view, order, side) {
         score(row[variant]),
       );
     };
-    const slack = page.error_bound + page.other.error_bound;
+
     const columns = [
       { title: "#", kind: "rank", cell: (row) => count(row.rank) },
       {
@@ -111,8 +114,8 @@ function rankingCard(view, order, side) {
       { title: "Base", kind: "number", cell: link("base") },
       { title: "Blocked", kind: "number", cell: link("blocked") },
     ];
-    const ifStale = page.cursor ? PINNED : undefined;
-    return [table(side.title, columns, page.rows), provenance([page, page.other], { ifStale })];
+
+    return [table(side.title, columns, page.rows), provenance([page, page.other])];
   }
 
   const { node, reload } = pagedPanel(view, { name: side.name, load, render });

@@ -8,7 +8,7 @@ import { agentId, badge } from "./marks.js";
 const MOST_MATCHES = 8;
 const TYPING_SECONDS = 0.08;
 
-/** A search box that calls `onPick(id)`. */
+/** A search box that calls `onPick(id, flagged)`. */
 export function agentSearch(view, label, onPick) {
   const list = h("ul", { id: newId(), role: "listbox", "aria-label": "Agents" });
   const status = h("p", { role: "status" });
@@ -60,7 +60,7 @@ export function agentSearch(view, label, onPick) {
     const option = ({ agent, flagged }) =>
       h(
         "li",
-        { id: newId(), role: "option", onclick: () => pick(agent) },
+        { id: newId(), role: "option", onclick: () => pick({ agent, flagged }) },
         agentId(agent),
         flagged && badge("bad", "Flagged"),
       );
@@ -83,10 +83,10 @@ export function agentSearch(view, label, onPick) {
     input.removeAttribute("aria-activedescendant");
   }
 
-  function pick(agent) {
+  function pick({ agent, flagged }) {
     input.value = "";
     close();
-    onPick(agent);
+    onPick(agent, flagged);
   }
 
   async function onkeydown(event) {
@@ -102,7 +102,7 @@ export function agentSearch(view, label, onPick) {
     } else if (event.key === "Enter") {
       // A quick typist's Enter comes before the matches, and must not pick from the old ones.
       if (input.value) searching ??= search(0);
-      if ((await searching) && matches.length) pick(matches[active].agent);
+      if ((await searching) && matches.length) pick(matches[active]);
     }
   }
 

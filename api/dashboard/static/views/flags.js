@@ -1,7 +1,7 @@
 // The flags in force, and those that were lifted.
 
 import { h } from "../lib/dom.js";
-import { graphHref, oneOf } from "../lib/places.js";
+import { agentHref, graphHref, oneOf } from "../lib/places.js";
 import { may } from "../lib/session.js";
 import { heading, table } from "../parts/blocks.js";
 import { openFlagDialog, openLiftDialog } from "../parts/flagging.js";
@@ -38,9 +38,11 @@ export function flagsView(view) {
     view.set({ show, cursor: null });
     list.reload();
   });
-  const search = agentSearch(view, may("write") ? "Flag an agent…" : "Preview a flag on…", (id) =>
-    openFlagDialog(graph, id),
-  );
+  const pick = (id, flagged) => {
+    if (flagged) location.hash = agentHref(graph.name, id);
+    else openFlagDialog(graph, id);
+  };
+  const search = agentSearch(view, may("write") ? "Flag an agent…" : "Preview a flag on…", pick);
   const everyone = agent && h("a.button", { href: graphHref(graph.name, "flags") }, "Every agent");
   return h(
     "div.stack",

@@ -36,7 +36,7 @@ export function graphsView(view) {
   const list = pagedPanel(view, {
     load: (cursor, signal) => get("v1/graphs", { cursor, limit: PAGE_SIZE }, signal),
     render: ({ graphs }) =>
-      graphs.length ? table("Graphs", COLUMNS, graphs, { stacked: true }) : noGraphs(),
+      graphs.length ? table("Graphs", COLUMNS, graphs, { stacked: true, wide: true }) : noGraphs(),
     every: () => IDLE_SECONDS,
   });
   const line = session.graphs

@@ -15,11 +15,12 @@ import { panel } from "../parts/panel.js";
 
 const PAGE_SIZE = 20;
 const TONES = { queued: "plain", running: "info", succeeded: "good", failed: "bad" };
+const OUTCOMES = { exact: "Solved exactly", bounded: "Estimated within a bound" };
 const TRIGGERS = { change: "A change", manual: "By hand", nightly: "Nightly run" };
 
 const COLUMNS = [
   { title: "State", cell: (job) => badge(TONES[job.state], label(job.state)) },
-  { title: "Progress", kind: "text", cell: progress },
+  { title: "Details", kind: "text", cell: progress },
   { title: "Cause", cell: (job) => TRIGGERS[job.trigger] },
   { title: "Queued", cell: (job) => when(job.created_at) },
   {
@@ -88,8 +89,7 @@ function progress(job) {
   const attempts = job.attempts > 1 && ` · attempt ${job.attempts}`;
   if (job.state === "failed") return error;
   if (job.state === "queued") return [h("span.muted", "Waiting for its turn"), error];
-  if (job.state === "succeeded")
-    return h("span.muted", job.method ? label(job.method) : "Done", attempts);
+  if (job.state === "succeeded") return h("span.muted", OUTCOMES[job.method] ?? "Done", attempts);
   const blocks = job.blocks > 0 && ` · ${count(job.blocks_done)} of ${count(job.blocks)} blocks`;
   return [
     h("progress", { value: job.progress, "aria-label": "Progress" }),

@@ -10,7 +10,7 @@ import { agentLink, bar, when } from "../parts/marks.js";
 import { MEASURES } from "../parts/measures.js";
 import { empty, toast } from "../parts/notices.js";
 import { pagedPanel } from "../parts/paging.js";
-import { PINNED, provenance } from "../parts/provenance.js";
+import { provenance } from "../parts/provenance.js";
 
 const PAGE_SIZE = 20;
 
@@ -97,14 +97,10 @@ function standings(graph, page) {
     { title: name, kind: "number", cell: (row) => format(row.value) },
   ];
   const lags = page.measure === "betweenness" && page.revision < graph.state.scored_revision;
-  const ifStale = lags
-    ? "A graph this large gets its betweenness from the nightly run."
-    : page.cursor
-      ? PINNED
-      : undefined;
+  const ifStale = lags ? "A graph this large gets its betweenness from the nightly run." : null;
   return [
-    table(name, columns, page.agents),
-    provenance([page], { ifStale }),
+    table(name, columns, page.agents, { wide: true }),
+    provenance([page], { ifStale, relative: true }),
     lags && betweennessNow(graph),
   ];
 }

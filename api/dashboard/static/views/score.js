@@ -15,9 +15,9 @@ import { provenance } from "../parts/provenance.js";
 const MOST_ENTRIES = 6;
 
 const VARIANTS = {
-  blocked: ["Blocked", "meets the second before any flagged agent"],
-  base: ["Base", "meets the second, with flags ignored"],
-  conditioned: ["Conditioned", "meets the second, given that it meets no flagged agent"],
+  blocked: ["Blocked", "meets the target before any flagged agent"],
+  base: ["Base", "meets the target, with flags ignored"],
+  conditioned: ["Conditioned", "meets the target, given that it meets no flagged agent"],
 };
 
 const VERDICTS = {
@@ -80,7 +80,7 @@ export function scoreView(view) {
   const reverse = () => (location.hash = scoreHref(graph.name, target, source, variant()));
   const end = (id) => h("a", { href: agentHref(graph.name, id) }, agentId(id));
   const title = [end(source), h("span.arrow", " → "), end(target)];
-  const line = "How far the first should trust the second, and why.";
+  const line = "How far the source should trust the target, and why.";
   return h(
     "div.stack",
     heading(title, line, variants, h("button", { onclick: reverse }, "Reverse")),
@@ -106,7 +106,7 @@ function verdict({ variant, explanation }) {
       h("data", { value: explanation.score, title: explanation.score }, score(explanation.score)),
       badge(tone, name),
     ),
-    h("p.muted", `The chance that a walk from the first agent ${event}.`),
+    h("p.muted", `The chance that a walk from the source ${event}.`),
     h("p", meaning),
   );
 }

@@ -15,7 +15,7 @@ export function signInView(why) {
     input.focus();
     return signIn(key);
   };
-  const help = "It is traded for a cookie, and this page does not keep it.";
+  const help = "It is traded for a cookie, and is not kept.";
   return h(
     "main.sign-in",
     h(
@@ -25,6 +25,6 @@ export function signInView(why) {
       why && notice("warn", null, why),
       form(submit, field("API key", input, help), h("button.primary", "Sign in")),
     ),
-    h("p.muted", "No key yet? Run ", h("code", "trustwalk keys create"), "."),
+    h("p.muted", "No key yet? Run ", h("code", "trustwalk keys create NAME"), "."),
   );
 }

@@ -149,10 +149,7 @@ def _options(
 
 def main() -> None:
     """Run the command. Exit with 1 for an error, 2 for wrong usage and 130 for Ctrl-C."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # An id that the locale cannot encode is spelt out. Whole lines keep their order with those
-        # of standard error, and a full disk or a closed pipe is met here rather than at exit.
-        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    _prepare_streams()
     try:
         app(prog_name="trustwalk")
     except TrustwalkError as error:
@@ -163,6 +160,16 @@ def main() -> None:
         _drop_unwritable_output()
         cause = error.strerror or str(error)
         _fail(f"{error.filename}: {cause}" if error.filename else cause)
+
+
+def _prepare_streams() -> None:
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # the caller closed it
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id that the locale cannot encode is spelt out. Whole lines keep their order with those
+        # of standard error, and a full disk or a closed pipe is met at once rather than at exit.
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
 
 
 def _drop_unwritable_output() -> None:

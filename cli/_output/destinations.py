@@ -35,7 +35,7 @@ def choose_format(given: Format | None, output: Path | None, formats: Sequence[F
 
 def is_standard(path: Path | None) -> bool:
     """Say whether ``--output`` means standard output."""
-    return path is None or str(path) == "-"
+    return path is None or str(path) in ("-", "/dev/stdout")
 
 
 @contextmanager

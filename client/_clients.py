@@ -1,7 +1,9 @@
 """The public classes: the same calls, joined to a blocking or an async connection pool."""
 
 import ipaddress
-from typing import Any, Self
+import ssl
+from collections.abc import Callable
+from typing import Any, Generic, Self, TypeVar
 
 import httpx
 
@@ -12,8 +14,8 @@ from trustwalk.client._calls.service import ServiceCalls
 from trustwalk.client._calls.transfers import TransferCalls
 from trustwalk.client._methods import Awaiting, Blocking
 
-_TIMEOUT_SECONDS = 60
-_RETRIES = 6
+Transport = TypeVar("Transport")
+
 # The server closes a connection after five idle seconds. One reused at that very moment fails in a
 # way that cannot be told from a lost answer, so it is dropped before.
 _POOL = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=3)
@@ -27,7 +29,25 @@ class AsyncGraphClient(ContentCalls, QuestionCalls, TransferCalls, Awaiting):
     """One graph, from :meth:`AsyncClient.graph`."""
 
 
-class Client(ServiceCalls, Blocking):
+class _Connected(ServiceCalls, Generic[Transport]):
+    """The arguments that both clients take."""
+
+    _open: Callable[..., Any]
+
+    def __init__(
+        self,
+        url: str | None = None,
+        key: str | None = None,
+        *,
+        timeout: float = 60,
+        retries: int = 6,
+        transport: Transport | None = None,
+    ) -> None:
+        self._api = Api(url, key, timeout, retries)
+        self._http = self._open(transport=transport, **_pool_for(self.url))
+
+
+class Client(_Connected[httpx.BaseTransport], Blocking):
     """A connection pool to one Trustwalk API. Threads may share it.
 
     ``url`` defaults to ``TRUSTWALK_URL``, and ``key`` to ``TRUSTWALK_API_KEY`` or else
@@ -36,17 +56,7 @@ class Client(ServiceCalls, Blocking):
     ``transport`` is for TLS settings, a proxy or tests.
     """
 
-    def __init__(
-        self,
-        url: str | None = None,
-        key: str | None = None,
-        *,
-        timeout: float = _TIMEOUT_SECONDS,
-        retries: int = _RETRIES,
-        transport: httpx.BaseTransport | None = None,
-    ) -> None:
-        self._api = Api(url, key, timeout, retries)
-        self._http = httpx.Client(transport=transport, **_pool_for(self.url))
+    _open = httpx.Client
 
     def graph(self, name: str) -> GraphClient:
         """Return the calls about one graph. Nothing is sent, and the graph need not exist yet."""
@@ -65,20 +75,10 @@ class Client(ServiceCalls, Blocking):
         self.close()
 
 
-class AsyncClient(ServiceCalls, Awaiting):
+class AsyncClient(_Connected[httpx.AsyncBaseTransport], Awaiting):
     """:class:`Client` for asyncio: ``await`` its calls, and ``async for`` over its lists."""
 
-    def __init__(
-        self,
-        url: str | None = None,
-        key: str | None = None,
-        *,
-        timeout: float = _TIMEOUT_SECONDS,
-        retries: int = _RETRIES,
-        transport: httpx.AsyncBaseTransport | None = None,
-    ) -> None:
-        self._api = Api(url, key, timeout, retries)
-        self._http = httpx.AsyncClient(transport=transport, **_pool_for(self.url))
+    _open = httpx.AsyncClient
 
     def graph(self, name: str) -> AsyncGraphClient:
         """Return the calls about one graph. Nothing is sent, so this is not awaited."""
@@ -98,10 +98,12 @@ class AsyncClient(ServiceCalls, Awaiting):
 
 
 def _pool_for(url: str) -> dict[str, Any]:
-    """A proxy from the environment cannot reach our loopback, and should not see the key."""
     address = httpx.URL(url)
-    local = address.scheme == "http" and _is_loopback(address.host)
-    return {"limits": _POOL, "trust_env": not local}
+    if address.scheme != "http" or not _is_loopback(address.host):
+        return {"limits": _POOL}
+    # A proxy from the environment cannot reach our loopback, and should not see the key. Nor is
+    # there a certificate to check, so the context is spared the slow loading of authorities.
+    return {"limits": _POOL, "trust_env": False, "verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)}
 
 
 def _is_loopback(host: str) -> bool:

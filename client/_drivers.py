@@ -16,25 +16,23 @@ T = TypeVar("T")
 def run(http: httpx.Client, steps: Steps[T]) -> T:
     """Take the steps in this thread."""
     with closing(steps):
-        outcome = None
-        while True:
-            try:
-                step = steps.send(outcome)
-            except StopIteration as end:
-                return cast(T, end.value)
-            outcome = _take(http, step)
+        try:
+            step = next(steps)
+            while True:
+                step = steps.send(_take(http, step))
+        except StopIteration as end:
+            return cast(T, end.value)
 
 
 async def run_async(http: httpx.AsyncClient, steps: Steps[T]) -> T:
     """Take the steps on the event loop. Cancelling closes them, so that they clean up."""
     with closing(steps):
-        outcome = None
-        while True:
-            try:
-                step = steps.send(outcome)
-            except StopIteration as end:
-                return cast(T, end.value)
-            outcome = await _take_async(http, step)
+        try:
+            step = next(steps)
+            while True:
+                step = steps.send(await _take_async(http, step))
+        except StopIteration as end:
+            return cast(T, end.value)
 
 
 def _take(http: httpx.Client, step: Step) -> object:

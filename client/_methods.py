@@ -26,6 +26,7 @@ class Blocking:
     _http: httpx.Client
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         for name, method in inspect.getmembers(cls, _is_described):
             setattr(cls, name, method.blocking)
 
@@ -36,6 +37,7 @@ class Awaiting:
     _http: httpx.AsyncClient
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         for name, method in inspect.getmembers(cls, _is_described):
             setattr(cls, name, method.awaiting)
 

@@ -11,11 +11,12 @@ from trustwalk.client._batches import Row
 from trustwalk.client._calls.base import AboutGraph, seeds_route
 from trustwalk.client._errors import ApiNotFoundError
 from trustwalk.client._methods import listing, operation
-from trustwalk.client._options import Settings
+from trustwalk.client._options import Settings, WaitOptions
 from trustwalk.client._paging import Pages
 from trustwalk.client._requests import body_of, query_of
 from trustwalk.client._steps import Steps
 from trustwalk.errors import InvalidInputError, NotFoundError
+from trustwalk.schemas._questions import Waiting
 
 
 class ContentCalls(AboutGraph):
@@ -41,9 +42,10 @@ class ContentCalls(AboutGraph):
         return self._api.fetch(schemas.Graph, Call("PATCH", self._path, body=body))
 
     @operation
-    def info(self) -> Steps[schemas.Graph]:
+    def info(self, **options: Unpack[WaitOptions]) -> Steps[schemas.Graph]:
         """Return the graph's settings, size and freshness."""
-        return self._api.fetch(schemas.Graph, Call("GET", self._path))
+        query = query_of(Waiting, **options)
+        return self._api.fetch(schemas.Graph, Call("GET", self._path, query))
 
     @operation
     def delete(self) -> Steps[None]:

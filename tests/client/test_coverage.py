@@ -24,7 +24,7 @@ def every_call(job_id, key_id):
     """A use of each method, in an order in which all succeed."""
     return [
         ("update", {"top_k": 3}),
-        ("info",),
+        ("info", {"min_revision": 1}),
         ("wait", 1),
         ("record", [("1", "6")]),
         ("set_edges", [("6", "7")]),

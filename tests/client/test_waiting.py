@@ -1,5 +1,6 @@
 import pickle
 
+import httpx
 import pytest
 
 from tests.support.relay import PASS, Answer
@@ -99,13 +100,19 @@ def test_a_job_is_followed_to_its_end(client, five, relay, score, fail_job):
         client.wait_for_job(job.id)
 
 
-def test_a_read_may_wait_longer_than_the_timeout_and_waits_only_once(shop, connect, relay):
+def test_a_read_may_wait_beyond_the_timeout_and_waits_only_once(shop, connect):
+    read_timeouts = []
+
+    class Watching(httpx.HTTPTransport):
+        def handle_request(self, request):
+            read_timeouts.append(request.extensions["timeout"]["read"])
+            return super().handle_request(request)
+
     shop.record([("a", "b")])
-    impatient = connect(timeout=0.5).graph("shop")
-    relay.expect()
+    watched = connect(timeout=30, transport=Watching()).graph("shop")
     with pytest.raises(UnavailableError, match="scored up to revision 0, not yet 1"):
-        impatient.trust("a", "b", min_revision=1, wait=0.8)
-    assert len(relay.requests) == 1
+        watched.trust("a", "b", min_revision=1, wait=0.25)
+    assert read_timeouts == [30.25]
 
 
 def test_a_repeated_read_gets_what_is_left_of_its_wait(five, relay):

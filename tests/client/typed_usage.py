@@ -7,6 +7,8 @@ from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import assert_type
 
+import httpx
+
 from trustwalk import schemas
 from trustwalk.client import AsyncClient, Client
 
@@ -24,6 +26,7 @@ def blocking(client: Client) -> None:
     with open("orders.csv", "rb") as file:
         assert_type(shop.import_file(file), schemas.Imported)
 
+    Client(transport=httpx.AsyncHTTPTransport())  # type: ignore[arg-type]
     shop.trust("a")  # type: ignore[call-arg]
     shop.trust("a", "b", variant="best")  # type: ignore[arg-type]
     shop.trusters("a", avoid_distrusted=True)  # type: ignore[call-arg]

@@ -80,7 +80,7 @@ def has_examples(page):
     return any(block.language in RUN for block in blocks_of(page))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_a_pages_examples_run(reader, page, tmp_path_factory):
     run(page, tmp_path_factory.mktemp("scratch"))
 

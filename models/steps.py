@@ -39,7 +39,7 @@ _START_JOB = text(f"""
     INSERT INTO trustwalk.steps (job_id, kind) SELECT id, 'solve' FROM started
 """)
 
-# Blocks come last and take turns by number, so a big graph holds up neither small nor big ones.
+# Blocks yield, and take turns by number, so a big graph holds up neither small nor big ones.
 _CLAIM = text("""
     UPDATE trustwalk.steps s
     SET token = gen_random_uuid(), lease_until = now() + make_interval(secs => :lease),
@@ -47,7 +47,8 @@ _CLAIM = text("""
     FROM trustwalk.jobs j JOIN trustwalk.graphs g ON g.id = j.graph_id
     WHERE j.id = s.job_id AND s.token IS NULL AND s.id = (
         SELECT id FROM trustwalk.steps WHERE token IS NULL AND run_at <= now()
-        ORDER BY kind = 'block', block, id LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
+        ORDER BY (kind = 'block') <> :blocks_first, block, id
+        LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
     )
     RETURNING s.id, s.token, s.kind, s.block, s.job_id, j.trigger, j.betweenness, j.snapshot_id,
               j.blocks, j.graph_id, g.name AS graph
@@ -123,9 +124,10 @@ class Step:
     graph: str
 
 
-def claim(database: Database, host: str) -> Step | None:
+def claim(database: Database, host: str, *, blocks_first: bool = False) -> Step | None:
     """Lease the most pressing step, starting a job if one is due."""
-    parameters = {"lease": database.settings.lease_seconds, "host": host}
+    lease = database.settings.lease_seconds
+    parameters = {"lease": lease, "host": host, "blocks_first": blocks_first}
     with database.transaction() as connection:
         queue.limit_stalls(connection)
         connection.execute(_START_JOB)

@@ -25,14 +25,19 @@ from trustwalk.worker.wake import Waker
 _log = logging.getLogger(__name__)
 _settings = load_settings()
 
+_WARM_UP_WAIT_SECONDS = 0.5
+
 app = make_app(_settings, timeout_seconds=5)
 
 
 def work() -> None:
     """Take one step of one job, if any is due."""
-    # Two threads that import the same packages can each find the other's half loaded.
     if _warming_up.is_alive():
-        _warming_up.join()
+        _warming_up.join(_WARM_UP_WAIT_SECONDS)
+    if _warming_up.is_alive():
+        # Another process may be ready sooner, and waiting here would count against the time limit.
+        _services()[1].wake()
+        return
     from trustwalk.worker import stepping
 
     stepping.take_a_step(*_checked_services())

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
+from celery import Celery
 from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from pydantic import SecretStr
 
@@ -25,9 +26,7 @@ _MISSED_CHECK_INS = 4
 
 def run_worker(settings: Settings) -> None:
     """Take jobs until stopped. After SIGTERM, the steps that are running finish first."""
-    with _running(settings, "worker"):
-        from trustwalk.worker.app import app
-
+    with _running(settings, "worker") as app:
         worker = app.Worker(
             concurrency=settings.worker_processes,
             queues=[QUEUE, WORK_QUEUE],
@@ -44,9 +43,7 @@ def run_worker(settings: Settings) -> None:
 
 def run_beat(settings: Settings) -> None:
     """Sweep at the set interval until stopped."""
-    with _running(settings, "beat"):
-        from trustwalk.worker.app import app
-
+    with _running(settings, "beat") as app:
         app.Beat(quiet=True, socket_timeout=None).run()
 
 
@@ -58,10 +55,12 @@ def check_alive(settings: Settings, role: Role) -> None:
 
 
 @contextmanager
-def _running(settings: Settings, role: Role) -> Iterator[None]:
+def _running(settings: Settings, role: Role) -> Iterator[Celery]:
     settings.required("broker_url")
     _export(settings)
     _calm_celery()
+    from trustwalk.worker.app import app
+
     database, stopped = Database(settings), threading.Event()
     # A database that is down or not yet migrated is waited for; a newer schema is refused.
     with suppress(UnavailableError):
@@ -70,10 +69,10 @@ def _running(settings: Settings, role: Role) -> Iterator[None]:
     checker.start()
     _log.info("%s started", role)
     try:
-        yield
+        yield app
     finally:
         stopped.set()
-        checker.join(timeout=1)
+        checker.join(_CHECK_IN_SECONDS)
 
 
 def _export(settings: Settings) -> None:

@@ -17,6 +17,10 @@ from trustwalk.worker.wake import Waker
 _log = logging.getLogger(__name__)
 
 _LONGEST_REASON = 1000
+_LONGEST_YIELD_SECONDS = 60
+
+# Since when this process has put other steps before blocks.
+_yielding_since = time.monotonic()
 
 
 def take_a_step(database: Database, waker: Waker) -> None:
@@ -24,7 +28,7 @@ def take_a_step(database: Database, waker: Waker) -> None:
     # In this order, a job that falls due in between is not missed by both.
     for seconds in steps.set_alarms(database):
         waker.wake(seconds)
-    step = steps.claim(database, socket.gethostname())
+    step = _claim(database)
     if step is None:
         recent_drafts.clear()
         return
@@ -54,6 +58,16 @@ def run_step(database: Database, step: Step) -> float | None:
     level = logging.DEBUG if step.kind == "block" else logging.INFO
     _log.log(level, outcome, extra={"fields": {"seconds": round(time.monotonic() - started, 3)}})
     return None
+
+
+def _claim(database: Database) -> Step | None:
+    """Let a block go first now and then, so that busy graphs cannot starve a split job."""
+    global _yielding_since
+    overdue = time.monotonic() - _yielding_since > _LONGEST_YIELD_SECONDS
+    step = steps.claim(database, socket.gethostname(), blocks_first=overdue)
+    if overdue or step is None or step.kind == "block":
+        _yielding_since = time.monotonic()
+    return step
 
 
 def _threads(database: Database) -> int:

@@ -138,7 +138,11 @@ class Up:
 
 def admin_client(url, key):
     headers = {"Authorization": f"Bearer {key}"}
-    return httpx.Client(base_url=url, headers=headers, timeout=PATIENCE_SECONDS, trust_env=False)
+    # Both ends drop an idle connection after 5 s by default, and a request could cross that.
+    limits = httpx.Limits(keepalive_expiry=1)
+    return httpx.Client(
+        base_url=url, headers=headers, timeout=PATIENCE_SECONDS, limits=limits, trust_env=False
+    )
 
 
 def score_a_chain(api, graph):

@@ -39,5 +39,4 @@ def restore(
     for remark in restore_backup(settings.required("database_url"), file, replace=replace):
         print(f"Skipped some privileges: {remark}. See `trustwalk grant`.", file=sys.stderr)
     migrations.migrate(settings)
-    advice = " Restart the API, which may still hold the old graphs in memory." if replace else ""
-    print(f"Restored {file}.{advice}", file=sys.stderr)
+    print(f"Restored {file}.", file=sys.stderr)

@@ -14,7 +14,6 @@ from trustwalk.cli._archive import restore_backup, write_backup
 from trustwalk.cli._archive.tools import find_program, inspect_server
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
 from trustwalk.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
-from trustwalk.migrations import migrate
 from trustwalk.models.database import Database
 from trustwalk.models.graphs import put_graph
 from trustwalk.models.interactions import record
@@ -25,19 +24,9 @@ from trustwalk.schemas import GraphSettings, Interaction, InteractionBatch
 AWKWARD_IDS = ["007", "\\.", "\\N", "'; COMMIT; --", "-- Name: x", "ü😀"]
 
 
-@pytest.fixture(scope="module")
-def migrated(postgres):
-    url = postgres.create_database()
-    migrate(load_settings(database_url=url))
-    return url
-
-
 def with_database(url, action, *arguments):
-    database = Database(load_settings(database_url=url))
-    try:
+    with closing(Database(load_settings(database_url=url))) as database:
         return action(database, *arguments)
-    finally:
-        database.close()
 
 
 def fill(database, graph):
@@ -51,8 +40,8 @@ def fill(database, graph):
 
 
 @pytest.fixture(scope="module")
-def original(postgres, migrated):
-    url = postgres.create_database(migrated)
+def original(postgres, migrated_template):
+    url = postgres.create_database(migrated_template)
     with_database(url, fill, "saved")
     return url
 
@@ -65,10 +54,9 @@ def archive(original, tmp_path_factory):
 
 
 @pytest.fixture
-def occupied(postgres, migrated):
-    url = postgres.create_database(migrated)
-    with_database(url, fill, "present")
-    return url
+def occupied(database_url):
+    with_database(database_url, fill, "present")
+    return database_url
 
 
 def contents(url):
@@ -90,10 +78,9 @@ def test_the_commands_carry_every_row_to_an_empty_database(postgres, original, t
     assert refusal(again).endswith("pass --replace to discard them")
 
 
-def test_a_migrated_but_empty_database_needs_no_replace(postgres, migrated, original, archive):
-    target = postgres.create_database(migrated)
-    restore_backup(target, archive, replace=False)
-    assert contents(target) == contents(original)
+def test_a_migrated_but_empty_database_needs_no_replace(database_url, original, archive):
+    restore_backup(database_url, archive, replace=False)
+    assert contents(database_url) == contents(original)
 
 
 def test_data_is_overwritten_only_when_asked(occupied, original, archive):
@@ -126,6 +113,17 @@ def test_a_restore_waits_out_a_writer_without_deadlocking_it(occupied, original,
         writer.commit()
         restoring.result()
     assert contents(occupied) == contents(original)
+
+
+def test_a_live_api_forgets_what_a_restore_discarded(new_graph, database_url, tmp_path):
+    graph = new_graph(evaporation=0.5)
+    graph.record([("a", "b")])
+    write_backup(database_url, tmp_path / "backup")
+    discarded = graph.record([("b", "c")])["revision"]
+    assert graph.trust("a", "c", fresh=True) == pytest.approx(0.25)
+    restore_backup(database_url, tmp_path / "backup", replace=True)
+    assert graph.record([("c", "a")])["revision"] == discarded
+    assert graph.trust("a", "c", fresh=True) == 0
 
 
 def test_a_restore_gives_no_id_out_twice(occupied, archive):

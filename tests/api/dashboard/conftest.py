@@ -43,7 +43,9 @@ def site(request):
             broker_url=valkey.url,
             admin_key=ADMIN_KEY,
             debounce_seconds=0,
+            betweenness_agents=20,
         )
+        request.config.add_cleanup(_running.close)  # for an interrupted run
         _shared["site"] = _running.enter_context(running_site(settings))
     return _shared["site"]
 

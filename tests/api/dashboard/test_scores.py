@@ -9,6 +9,9 @@ from playwright.sync_api import expect
 from tests.support.browser import settle
 from trustwalk import TrustGraph
 
+#: More agents than fit one page of a leaderboard, or than get betweenness with every job.
+TREE = [(f"n{a}", f"n{a // 2}") for a in range(1, 30)]
+
 
 def test_an_agent_shows_the_papers_base_and_blocked_scores(tab, site):
     tab.visit(site.paper, "agent", id="4")
@@ -108,9 +111,25 @@ def test_bounded_answers_give_their_error_and_say_why_betweenness_is_missing(tab
     expect(tab.button("Compute betweenness now")).to_have_count(0)
 
 
+@pytest.mark.refusals(409)
+def test_a_large_graphs_betweenness_is_computed_on_request_and_names_its_revision(tab, site):
+    graph = site.new_graph(TREE)
+    tab.visit(graph, measure="betweenness")
+    expect(tab.page.locator(".empty")).to_contain_text("from the nightly run")
+    tab.button("Compute betweenness now").click()
+    expect(tab.page.locator(".toast")).to_contain_text("Queued a job with betweenness")
+    graph.score()
+    graph.record([("n0", "n1")])
+    graph.score()
+    tab.go("#/elsewhere")
+    tab.visit(graph, measure="betweenness")
+    expect(tab.page.locator(".provenance")).to_contain_text("revision 1Stale")
+    expect(tab.page.locator(".provenance")).to_contain_text("from the nightly run")
+
+
 @pytest.mark.refusals(422)
 def test_a_leaderboards_page_and_measure_survive_a_reload_and_the_back_button(tab, site):
-    graph = site.new_graph([(f"n{a}", f"n{a // 2}") for a in range(1, 30)])
+    graph = site.new_graph(TREE)
     expected = [row["agent"] for row in graph.get("/leaderboards/closeness")["agents"]]
     page = tab.page
     tab.visit(graph)

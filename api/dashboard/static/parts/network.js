@@ -12,16 +12,18 @@ const MARGIN = 4;
 const ARROW = 7;
 const MOST_OBJECTORS = 3;
 
+// Drawing at once, at the width of the drawing before, keeps a refresh from making the page jump.
+let knownWidth = 0;
+
 /** The tables beside the drawing say all that it does, for those who cannot see it. */
 export function network(graph, explanation, flagged) {
-  const canvas = h("div.network");
-  let drawnWidth = 0;
+  const canvas = h("div.network", knownWidth > 0 && draw(graph, explanation, flagged, knownWidth));
   // Drawing to the real width, not scaling a picture, keeps the labels readable.
   const observer = new ResizeObserver(([{ contentRect }]) => {
     if (!canvas.isConnected) return observer.disconnect();
-    if (contentRect.width === drawnWidth || contentRect.width < NODE.width) return;
-    drawnWidth = contentRect.width;
-    requestAnimationFrame(() => redraw(canvas, draw(graph, explanation, flagged, drawnWidth)));
+    if (contentRect.width === knownWidth || contentRect.width < NODE.width) return;
+    knownWidth = contentRect.width;
+    requestAnimationFrame(() => redraw(canvas, draw(graph, explanation, flagged, knownWidth)));
   });
   observer.observe(canvas);
   const key = (kind, text) => h("span", h(`i.${kind}`), text);

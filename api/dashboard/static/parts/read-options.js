@@ -19,29 +19,30 @@ const YES_OR_NO = [
 
 /** The options' form, which calls `onChange` when one is set. */
 export function readOptions(view, onChange) {
+  const { promise: drawn, resolve } = Promise.withResolvers();
   const fields = panel(
     { signal: view.signal },
     {
       load: async (signal) => (await get("openapi.json", {}, signal)).paths[ROUTE].post.parameters,
-      render: (all) =>
-        h(
-          "div.fields.dense",
-          all.filter(({ name }) => !NOT_OPTIONS.includes(name)).map(optionField),
-        ),
+      render(parameters) {
+        resolve();
+        const options = parameters.filter(({ name }) => !NOT_OPTIONS.includes(name));
+        return h("div.fields.dense", options.map(optionField));
+      },
     },
   );
   const form = h("form", { onchange: onChange, onsubmit: (e) => e.preventDefault() }, fields.node);
   const node = h("details", h("summary", "Read options"), form);
 
   function remedy([, name, value]) {
-    function onclick() {
-      const control = form.elements[name];
-      if (control && value !== undefined) {
-        control.value = value;
-        return onChange();
-      }
-      node.open = true;
-      control?.focus();
+    async function onclick() {
+      // Until the fields are there, opening them shows that they are loading, or why they are not.
+      if (value === undefined || !form.elements[name]) node.open = true;
+      await drawn;
+      const control = form.elements.namedItem(name);
+      if (value === undefined || !control) return control?.focus();
+      control.value = value;
+      onChange();
     }
     const text = `Set ${label(name).toLowerCase()}${value === undefined ? "…" : ` to ${value}`}`;
     return h("button.small", { type: "button", onclick }, text);

@@ -15,7 +15,7 @@ from trustwalk.models import graphs
 from trustwalk.models.database import Database
 from trustwalk.models.scenes import MOST_WAITING, Reader
 from trustwalk.models.settings import Settings
-from trustwalk.schemas._questions import Waiting
+from trustwalk.schemas import Waiting
 from trustwalk.worker.wake import Waker
 
 P = ParamSpec("P")

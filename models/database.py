@@ -29,6 +29,8 @@ _CONNECTION = {
 _OVERFLOW = "22003"
 _NO_PRIVILEGE = "42501"
 _LOCK_TIMEOUT = "55P03"
+# A transaction that the server timed out, and a write that reached a standby during a failover.
+_PASSING = ("25P03", "25P04", "25006")
 _NO_SCHEMA = ("3F000", "42P01")
 _NOT_MIGRATED = "the database has no Trustwalk schema: run `trustwalk migrate`"
 
@@ -170,7 +172,7 @@ def _meaning(error: BaseException | None) -> TrustwalkError | None:
         return ConflictError(f"Trustwalk's database user lacks a right: {cause}")
     if code in _NO_SCHEMA:
         return UnavailableError(_NOT_MIGRATED)
-    # An error with no code never reached the server; class 25P is a transaction that it ended.
-    if isinstance(error, psycopg2.OperationalError) or code is None or code.startswith("25P"):
+    # An error with no code never reached the server.
+    if isinstance(error, psycopg2.OperationalError) or code is None or code in _PASSING:
         return UnavailableError(f"the database is unavailable: {cause}")
     return None

@@ -9,8 +9,8 @@ from trustwalk.api.access import caller_of, needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.models import graphs
+from trustwalk.schemas import Waiting
 from trustwalk.schemas._fields import Name
-from trustwalk.schemas._questions import Waiting
 
 router = guarded_router("graphs")
 

@@ -16,7 +16,7 @@ from trustwalk.client._paging import Pages
 from trustwalk.client._requests import body_of, query_of
 from trustwalk.client._steps import Steps
 from trustwalk.errors import InvalidInputError, NotFoundError
-from trustwalk.schemas._questions import Waiting
+from trustwalk.schemas import Waiting
 
 
 class ContentCalls(AboutGraph):

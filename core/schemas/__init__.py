@@ -94,6 +94,7 @@ from trustwalk.schemas._questions import (
     SeedTopQuery,
     TopQuery,
     TrustersQuery,
+    Waiting,
 )
 
 __all__ = [
@@ -181,5 +182,6 @@ __all__ = [
     "Trusters",
     "TrustersQuery",
     "Variant",
+    "Waiting",
     "WalkValue",
 ]

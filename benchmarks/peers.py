@@ -91,7 +91,7 @@ class _Peer(NamedTuple):
 _PEERS = (
     _Peer("numpy dense inverse", "numpy", _dense_inverse, "pht", {BITCOIN_OTC: 512}),
     _Peer("scipy splu", "scipy", _superlu, "visits", {BITCOIN_OTC: 512, EPINIONS: 64}),
-    _Peer("meritrank-python", "meritrank_python", _meritrank, "pht", {BITCOIN_OTC: 4, EPINIONS: 2}),
+    _Peer("meritrank-python", "meritrank_python", _meritrank, "pht", {BITCOIN_OTC: 2, EPINIONS: 1}),
     _Peer("igraph PageRank", "igraph", _igraph, "pagerank", {BITCOIN_OTC: 128, EPINIONS: 16}),
 )
 

@@ -1,5 +1,6 @@
 """Exact scores: PHT(i, j) = N_ij / N_jj, from an elimination and the inverse of its core."""
 
+import threading
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -50,6 +51,8 @@ from trustwalk._solver.threads import share_out, single_threaded_blas
 
 # A thread takes this many batches at a time, or fewer where their lists would pass TASK_SCORES.
 _TASK_BATCHES = 32
+# A caller that asks for no more rows than this at a time brings its own threads.
+_FEW_ROWS = 64
 
 
 class Fringe:
@@ -76,6 +79,7 @@ class ExactWalk:
 
     def __init__(self, fringe: Fringe, inverse: Floats, threads: int) -> None:
         self._fringe, self._inverse, self._threads = fringe, inverse, threads
+        self._transposing = threading.Lock()
         self._sweeps = fit_to_core(fringe.sweeps, inverse)
         diagonal = visits_diagonal(fringe.elimination, inverse)[fringe.positions]
         self.diagonal: Floats = np.maximum(diagonal, 1)
@@ -123,7 +127,9 @@ class ExactWalk:
 
     def columns(self, agents: Indices) -> Floats:
         """Return these columns of N, with shape (len, n). The first call copies the core."""
-        return self._dense_rows(*self._transposed, agents)
+        with self._transposing:  # or each of several callers would make its own copy
+            sweeps, inverse = self._transposed
+        return self._dense_rows(sweeps, inverse, agents)
 
     @cached_property
     def _transposed(self) -> tuple[Sweeps, Floats]:
@@ -147,7 +153,8 @@ class ExactWalk:
 
             return solve
 
-        share_out(range(len(batches)), make_worker, self._threads)
+        threads = self._threads if len(agents) > _FEW_ROWS else 1
+        share_out(range(len(batches)), make_worker, threads)
         return rows
 
 

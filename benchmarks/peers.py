@@ -88,9 +88,10 @@ class _Peer(NamedTuple):
     samples: dict[str, int]  # how many sources it ranks, by network
 
 
+# On Epinions a dense inverse needs 46 GB, and splu takes too long to factor for a routine run.
 _PEERS = (
     _Peer("numpy dense inverse", "numpy", _dense_inverse, "pht", {BITCOIN_OTC: 512}),
-    _Peer("scipy splu", "scipy", _superlu, "visits", {BITCOIN_OTC: 512, EPINIONS: 64}),
+    _Peer("scipy splu", "scipy", _superlu, "visits", {BITCOIN_OTC: 512}),
     _Peer("meritrank-python", "meritrank_python", _meritrank, "pht", {BITCOIN_OTC: 2, EPINIONS: 1}),
     _Peer("igraph PageRank", "igraph", _igraph, "pagerank", {BITCOIN_OTC: 128, EPINIONS: 16}),
 )

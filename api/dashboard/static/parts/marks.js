@@ -5,10 +5,11 @@ import { dateTime, fromNow, percent } from "../lib/format.js";
 import { agentHref } from "../lib/places.js";
 
 const CLOCK_SECONDS = 20;
+const LONG_ID = 32;
 
 /** An agent's id, isolated so that right-to-left text cannot reorder its neighbours. */
 export function agentId(id) {
-  return h("bdi.agent", id);
+  return h("bdi.agent", { class: id.length > LONG_ID && "long" }, id);
 }
 
 export function agentLink(graph, id, flagged = false) {

@@ -84,7 +84,10 @@ function rankingCard(view, order, side) {
   function render(page) {
     if (!page.rows.length) {
       const detail = page.variant === "blocked" && "Rank by base to ignore flags.";
-      return [empty(page.stale ? "No scores yet" : side.none, detail), provenance([page])];
+      return [
+        empty(page.stale ? `${side.none}, as last scored` : side.none, detail),
+        provenance([page]),
+      ];
     }
     const best = Math.max(...page.rows.flatMap((row) => [row.base, row.blocked]));
     // Two estimates can differ by this much without any flag.

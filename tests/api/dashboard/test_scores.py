@@ -106,6 +106,8 @@ def test_bounded_answers_give_their_error_and_say_why_betweenness_is_missing(tab
     tab.visit(graph, "agent", id="a")
     trusts = tab.page.get_by_role("region", name="Trusts")
     expect(trusts).to_contain_text(f"Within ±{bound} with 99% confidence")
+    bound = graph.get("/agents/profile", agent="a")["error_bound"]
+    expect(tab.page.get_by_role("main")).to_contain_text(f"visit counts within ±{bound:.1%}")
     tab.visit(graph, measure="betweenness")
     expect(tab.page.locator(".empty")).to_contain_text("the bounded method cannot give it")
     expect(tab.button("Compute betweenness now")).to_have_count(0)

@@ -6,9 +6,9 @@ import { badge } from "./marks.js";
 
 /**
  * Describe the answers that one panel shows together. `ifStale` says what will come of a stale
- * one. A `relative` error bound is a share of the value, as that of a centrality is.
+ * one. The bound of `centralities` is on the visit counts behind them, not on each value.
  */
-export function provenance(answers, { ifStale, relative = false } = {}) {
+export function provenance(answers, { ifStale, centralities = false } = {}) {
   const revision = Math.min(...answers.map((answer) => answer.revision));
   const loosest = answers.reduce((a, b) => (b.error_bound > a.error_bound ? b : a));
   // A later page's cursor holds it to the snapshot of the first.
@@ -18,15 +18,19 @@ export function provenance(answers, { ifStale, relative = false } = {}) {
     "div.provenance",
     h(
       "p",
-      revision ? [accuracy(loosest, relative), ` · revision ${count(revision)}`] : "Not scored yet",
+      revision
+        ? [accuracy(loosest, centralities), ` · revision ${count(revision)}`]
+        : "Not scored yet",
     ),
     answers.some((answer) => answer.stale) &&
       h("p", badge("warn", "Stale"), `The graph has changed. ${next}`),
   );
 }
 
-function accuracy({ method, error_bound, confidence }, relative) {
+function accuracy({ method, error_bound, confidence }, centralities) {
   if (method === "exact") return "Exact";
-  const bound = relative ? `${(error_bound * 100).toFixed(1)}%` : error_bound;
-  return [badge("info", "Estimated"), `Within ±${bound} with ${percent(confidence)} confidence`];
+  const bound = centralities
+    ? `From visit counts within ±${(error_bound * 100).toFixed(1)}%`
+    : `Within ±${error_bound}`;
+  return [badge("info", "Estimated"), `${bound} with ${percent(confidence)} confidence`];
 }

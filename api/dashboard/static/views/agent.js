@@ -104,6 +104,6 @@ function standing(profile) {
   return h(
     "div",
     figures(Object.entries(MEASURES).map(figure)),
-    qualified && provenance([profile], { relative: true }),
+    qualified && provenance([profile], { centralities: true }),
   );
 }

@@ -100,7 +100,7 @@ function standings(graph, page) {
   const ifStale = lags ? "A graph this large gets its betweenness from the nightly run." : null;
   return [
     table(name, columns, page.agents, { wide: true }),
-    provenance([page], { ifStale, relative: true }),
+    provenance([page], { ifStale, centralities: true }),
     lags && betweennessNow(graph),
   ];
 }

@@ -28,12 +28,19 @@ _CREATE_STAGE = text("""
     ) ON COMMIT DROP
 """)
 _STAGE = "(SELECT *, to_timestamp(epoch) AS at FROM pg_temp.import_rows) AS staged"
+_CREATE_NAMES = text("""
+    CREATE TEMPORARY TABLE import_names ON COMMIT DROP AS
+    SELECT name FROM (
+        SELECT source FROM pg_temp.import_rows GROUP BY source
+        UNION ALL SELECT target FROM pg_temp.import_rows GROUP BY target
+    ) AS named(name) GROUP BY name
+""")
+_NAMES = "SELECT name FROM pg_temp.import_names"
 
 _COUNT = """
     SELECT count(*) AS pairs, count(*) FILTER (WHERE {weight} <= 0) AS non_positive_edges,
            coalesce(sum(interactions) FILTER (WHERE source = target), 0) AS self_ratings,
-           (SELECT count(*) FROM (SELECT source FROM {staged} UNION SELECT target FROM {staged}) n)
-               AS agents
+           (SELECT count(*) FROM pg_temp.import_names) AS agents
     FROM (SELECT source, target, {edge_columns} FROM {staged} GROUP BY source, target) AS pair
 """
 
@@ -152,7 +159,7 @@ def _look_at(connection: Connection, graph: str, mode: ImportMode) -> tuple[int,
 def _stage(connection: Connection, batches: Iterable[pa.RecordBatch]) -> Staged:
     set_local(connection, work_mem="128MB", jit="off")
     connection.execute(_CREATE_STAGE)
-    staged = Staged(_STAGE, 0, has_ids=False)
+    staged = Staged(_STAGE, _NAMES, 0, has_ids=False)
     for batch in batches:
         end = staged.count + len(batch)
         columns = [batch["weight"], batch["at"], pa.arange(staged.count, end)]
@@ -169,6 +176,7 @@ def _stage(connection: Connection, batches: Iterable[pa.RecordBatch]) -> Staged:
         has_ids = staged.has_ids or batch["id"].null_count < len(batch)
         staged = replace(staged, count=end, has_ids=has_ids)
     connection.execute(text("ANALYZE pg_temp.import_rows (source, target)"))
+    connection.execute(_CREATE_NAMES)
     return staged
 
 

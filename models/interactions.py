@@ -19,10 +19,12 @@ class Staged:
     """Rows on their way in.
 
     ``relation`` is SQL for a table named ``staged`` with the columns source, target, weight, at,
-    external_id and position. It is never built from a user's text.
+    external_id and position, and ``names`` is a query for its distinct ids, as ``name``. Neither
+    is ever built from a user's text.
     """
 
     relation: str
+    names: str
     count: int
     has_ids: bool
     parameters: Mapping[str, object] = field(default_factory=dict)
@@ -33,6 +35,9 @@ _FROM_LISTS = """
            CAST(:times AS timestamptz[]), CAST(:ids AS text[]))
     WITH ORDINALITY AS staged(source, target, weight, at, external_id, position)
 """
+_NAMES_IN_LISTS = (
+    "SELECT DISTINCT unnest(CAST(:sources AS text[]) || CAST(:targets AS text[])) AS name"
+)
 
 #: How a pair's rows make an edge. Of two at the same time, the later to arrive is the latest.
 EDGE_COLUMNS = """
@@ -57,10 +62,13 @@ _REUSED_ID = """
 # A new graph has no statistics, so the planner cannot choose between probing the index once a row
 # and hashing the graph's agents once. Each way is spelt out, and the row count decides.
 _PROBE = "(SELECT id FROM trustwalk.agents WHERE graph_id = :graph AND name = {})"
-_NAMES = "SELECT source AS name FROM {staged} UNION SELECT target FROM {staged}"
 _NEW_NAMES = {
-    "probe": f"SELECT name FROM ({_NAMES}) AS named WHERE {_PROBE.format('named.name')} IS NULL",
-    "hash": f"{_NAMES} EXCEPT SELECT name FROM trustwalk.agents WHERE graph_id = :graph",
+    "probe": f"SELECT name FROM ({{names}}) AS named WHERE {_PROBE.format('named.name')} IS NULL",
+    "hash": """
+        SELECT name FROM ({names}) AS named WHERE NOT EXISTS (
+            SELECT FROM trustwalk.agents a WHERE a.graph_id = :graph AND a.name = named.name
+        )
+    """,
 }
 _NUMBERED = {
     "probe": f"""
@@ -132,7 +140,7 @@ def stage(ratings: Sequence[Rating]) -> Staged:
         "times": times,
         "ids": ids,
     }
-    return Staged(_FROM_LISTS, len(ratings), any(ids), parameters)
+    return Staged(_FROM_LISTS, _NAMES_IN_LISTS, len(ratings), any(ids), parameters)
 
 
 def add(
@@ -158,7 +166,7 @@ def add(
     way = "probe" if few or staged.count * 10 < graph.agents else "hash"
     if way == "hash":
         set_local(connection, enable_seqscan="on", enable_nestloop="off")
-    names = _NEW_NAMES[way].format(staged=staged.relation)
+    names = _NEW_NAMES[way].format(names=staged.names)
     new_agents = connection.execute(text(_ADD_AGENTS.format(names=names)), parameters).rowcount
     sql = _ADD.format(
         numbered=_NUMBERED[way].format(staged=staged.relation),

@@ -13,7 +13,6 @@ from trustwalk._markov import inverse
 from trustwalk._markov.absorption import Absorption, absorb, require_possible
 from trustwalk._markov.elimination import absorbing_visits
 from trustwalk._markov.inverse import MAX_CANCELLATION, ROUNDING, Inverse
-from trustwalk._markov.memory import require_memory
 from trustwalk._markov.projection import project
 from trustwalk._markov.states import States
 from trustwalk._markov.transitions import (
@@ -23,6 +22,7 @@ from trustwalk._markov.transitions import (
     stochastic_matrix,
     weight_matrix,
 )
+from trustwalk._memory import require_memory
 from trustwalk.errors import InvalidInputError, LimitError
 
 Laplacian = Literal["random_walk", "normalized", "combinatorial"]

@@ -5,7 +5,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from trustwalk._arrays import Floats
-from trustwalk._markov.memory import require_memory
+from trustwalk._memory import require_memory
 from trustwalk.errors import InvalidInputError
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from trustwalk._markov.memory import available_bytes
+from trustwalk._memory import available_bytes
 
 _SHARE_OF_FREE_MEMORY = 0.8
 _MOST_SERVICE_SECONDS = 30.0

@@ -6,7 +6,7 @@ import scipy.sparse
 
 from tests.support.chains import random_chain
 from trustwalk import MarkovChain
-from trustwalk._markov import memory
+from trustwalk import _memory as memory
 from trustwalk.errors import LimitError
 
 

@@ -1,4 +1,4 @@
-"""Refusing a dense result before the kernel would kill the process for it."""
+"""How much memory is free, and refusing a result before the kernel would kill for it."""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -63,10 +63,9 @@ def delete_graph_in_its_job(system, traffic, rng):
 
 
 def erase_agent_in_a_job(system, traffic, rng):
-    if not traffic.ledger.erased_revision:
-        with system.gate("ranking", traffic.graph) as gate:
-            gate.reached()
-            traffic.erase()
+    with system.gate("ranking", traffic.graph) as gate:
+        gate.reached()
+        traffic.erase()
 
 
 def duplicate_messages(system, traffic, rng):
@@ -105,11 +104,13 @@ BLIND = {
 
 def strike(system, traffics, rng):
     """Cause one round of faults, restart what died, and wait for the service to recover."""
-    aimed = rng.choice(list(AIMED))
+    traffic = rng.choice(traffics)
+    spent = "erase_agent_in_a_job" if traffic.ledger.erased_revision else None
+    aimed = rng.choice([name for name in AIMED if name != spent])
     blind = sorted(rng.sample(list(BLIND), rng.randint(0, 3)), key=list(BLIND).index)
     print(f"  {', '.join([aimed, *blind])}", end="", flush=True)
     # A generator of its own, so that what a fault draws does not change the later rounds.
-    AIMED[aimed](system, rng.choice(traffics), random.Random(rng.random()))
+    AIMED[aimed](system, traffic, random.Random(rng.random()))
     for name in blind:
         BLIND[name](system)
         time.sleep(rng.uniform(0, 2))

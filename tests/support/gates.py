@@ -3,8 +3,6 @@
 Triggers in the test's database take a shared advisory lock, and a closed gate is its exclusive one.
 """
 
-from contextlib import closing
-
 import psycopg2
 
 from tests.support.servers import execute
@@ -41,7 +39,7 @@ def install_gates(url):
         )
 
 
-class Gate(closing):
+class Gate:
     """Holds whoever reaches a graph's moment until `open`, or the end of a `with` block.
 
     A process killed at a moment within COMMIT has committed without hearing so. "ranking" holds
@@ -57,15 +55,18 @@ class Gate(closing):
             """
         number = execute(url, owner, {"graph": graph, "agent": agent})[0][0]
         self._url, self._moment, self._key = url, moment, (list(_MOMENTS).index(moment), number)
-        super().__init__(psycopg2.connect(url))
-        self.thing.autocommit = True
-        self.thing.cursor().execute("SELECT pg_advisory_lock(%s, %s)", self._key)
+        self._holder = psycopg2.connect(url)
+        self._holder.autocommit = True
+        self._holder.cursor().execute("SELECT pg_advisory_lock(%s, %s)", self._key)
 
     def __enter__(self):
         return self
 
+    def __exit__(self, *_):
+        self.open()
+
     def open(self):
-        self.thing.close()
+        self._holder.close()
 
     def ports(self):
         """The client ports of the connections that are waiting here."""

@@ -31,7 +31,8 @@ x-probe: &probe
 services:
   postgres:
     image: postgres:18
-    command: [postgres, -c, shared_buffers=256MB, -c, max_wal_size=4GB]
+    # The user has the schema's name, so by default an app's own tables would land among ours.
+    command: [postgres, -c, search_path=public, -c, shared_buffers=256MB, -c, max_wal_size=4GB]
     restart: unless-stopped
     shm_size: 256mb
     stop_grace_period: 60s

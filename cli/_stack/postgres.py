@@ -35,6 +35,8 @@ _TUNING = {
     "log_min_error_statement": "panic",
     "log_error_verbosity": "terse",
     "log_checkpoints": "off",
+    # The user has the schema's name, so by default an app's own tables would land among ours.
+    "search_path": "public",
     "timezone": "UTC",
     "log_timezone": "UTC",
 }

@@ -14,7 +14,7 @@ import uvicorn
 from fastapi import FastAPI
 from sqlalchemy import create_engine, make_url, text
 
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 from trustwalk.cli._stack.ports import LOOPBACK, free_port
 
 

@@ -6,7 +6,7 @@ from benchmarks.graphs import power_law
 from benchmarks.harness import Result
 from benchmarks.service import running_service, write_edges
 
-_AGENTS, _EDGES = 100_000, 1_000_000
+_AGENTS, _EDGES = 50_000, 500_000
 
 
 def run() -> Iterator[Result]:

@@ -23,6 +23,15 @@ def pytest_configure(config):
     patch.setenv("XDG_STATE_HOME", os.path.join(home.name, "state"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep each folder on one process, so that what its tests share starts once."""
+    # The fault tests take the longest, so the other folders run beside them and not before them.
+    items.sort(key=lambda item: item.path.parent.name != "faults")
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
 @pytest.fixture(scope="session")
 def postgres():
     """A PostgreSQL server. A test that stops or kills it must start it again."""

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.service import ADMIN_KEY, PAPER_EDGES, Graph
+from tests.support.servers import ADMIN_KEY
+from tests.support.service import PAPER_EDGES, Graph
 
 # For a longer search: FUZZ_EXAMPLES=200 scripts/test -k schemathesis
 EXAMPLES = os.environ.get("FUZZ_EXAMPLES", "5")

@@ -4,7 +4,7 @@ import uuid
 import pytest
 from fastapi.testclient import TestClient
 
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 from trustwalk.api.app import create_app
 from trustwalk.models.settings import load_settings
 

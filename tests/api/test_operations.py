@@ -6,7 +6,8 @@ from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.data import ROOT
-from tests.support.service import ADMIN_KEY, PAPER_EDGES
+from tests.support.servers import ADMIN_KEY
+from tests.support.service import PAPER_EDGES
 from trustwalk.api.app import create_app
 from trustwalk.models import graphs, health
 from trustwalk.models.settings import load_settings

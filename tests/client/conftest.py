@@ -10,7 +10,8 @@ import pytest
 import uvicorn
 
 from tests.support.relay import Relay
-from tests.support.service import ADMIN_KEY, PAPER_EDGES, run_jobs
+from tests.support.servers import ADMIN_KEY
+from tests.support.service import PAPER_EDGES, run_jobs
 from tests.support.stack import wait_for
 from trustwalk.api.app import create_app
 from trustwalk.client import AsyncClient, AsyncGraphClient, Client, _api

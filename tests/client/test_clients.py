@@ -10,7 +10,7 @@ from unittest import mock
 import httpx
 import pytest
 
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 from trustwalk import schemas
 from trustwalk.client import AsyncClient, AsyncGraphClient, Client, GraphClient
 from trustwalk.errors import InvalidInputError

@@ -4,7 +4,7 @@ import traceback
 import pytest
 
 from tests.support.relay import Answer
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 from trustwalk import errors
 from trustwalk.client import AccessError, ApiError
 

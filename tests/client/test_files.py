@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.files import Pipe
 from tests.support.relay import CUT_ANSWER, LOSE_ANSWER, Answer
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 from trustwalk.client import ApiError, AsyncClient, _files
 from trustwalk.errors import InvalidInputError, NotFoundError, TooLargeError, UnavailableError
 from trustwalk.files import ReadOptions

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from tests.support.relay import LOSE_ANSWER, PASS, Answer
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 from trustwalk.client import ApiError, Client, _drivers
 from trustwalk.errors import NotFoundError, UnavailableError
 

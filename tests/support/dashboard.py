@@ -10,7 +10,8 @@ from urllib.parse import urlencode
 import uvicorn
 
 from tests.support.browser import running_chromium, settle
-from tests.support.service import ADMIN_KEY, PAPER_EDGES, Graph
+from tests.support.servers import ADMIN_KEY
+from tests.support.service import PAPER_EDGES, Graph
 from tests.support.stack import admin_client, wait_for
 from trustwalk.api.app import create_app
 from trustwalk.models.database import Database

@@ -14,8 +14,7 @@ from contextlib import suppress
 
 import psutil
 
-from tests.support.servers import launcher
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY, launcher
 from tests.support.stack import PATIENCE_SECONDS, admin_client, wait_for
 from trustwalk.cli._stack.child import is_alive, kill_group, spawn
 from trustwalk.cli._stack.ports import LOOPBACK, free_port

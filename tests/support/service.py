@@ -5,15 +5,13 @@ from contextlib import closing
 import pytest
 from fastapi.testclient import TestClient
 
-from tests.support.servers import execute
+from tests.support.servers import ADMIN_KEY, execute
 from trustwalk.api.app import create_app
 from trustwalk.migrations import migrate
 from trustwalk.models import retention, steps
 from trustwalk.models.database import Database
 from trustwalk.models.settings import load_settings
 from trustwalk.worker.stepping import run_step
-
-ADMIN_KEY = "an-admin-key-for-tests"
 
 #: The trust network of Boley, Buendia and Golnari's paper.
 PAPER_EDGES = [

@@ -14,8 +14,8 @@ import redis
 from tests.support.gates import Gate, install_gates
 from tests.support.oracles import transitions_of
 from tests.support.processes import Cluster, Process
-from tests.support.servers import execute, running_postgres, running_valkey
-from tests.support.service import ADMIN_KEY, Graph
+from tests.support.servers import ADMIN_KEY, execute, running_postgres, running_valkey
+from tests.support.service import Graph
 from tests.support.stack import wait_for
 from tests.support.traffic import TOP_K, Address, Traffic, first_rows
 from trustwalk._solver import make_plan

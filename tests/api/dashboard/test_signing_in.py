@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import sign_in
-from tests.support.service import ADMIN_KEY
+from tests.support.servers import ADMIN_KEY
 
 
 @pytest.mark.refusals(401)

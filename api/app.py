@@ -58,7 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         logging.getLogger(__name__).info("api started")
         yield
-        service.database.close()
+        service.close()
 
     app = _Described(
         title="Trustwalk",

@@ -11,11 +11,12 @@ from anyio import CapacityLimiter, to_thread
 from starlette.requests import HTTPConnection
 
 from trustwalk.errors import UnavailableError
-from trustwalk.models import graphs
+from trustwalk.models import graphs, lookups, scores
+from trustwalk.models.async_pool import AsyncPool
 from trustwalk.models.database import Database
 from trustwalk.models.scenes import MOST_WAITING, Reader
 from trustwalk.models.settings import Settings
-from trustwalk.schemas import Waiting
+from trustwalk.schemas import Ranking, TopQuery, Waiting
 from trustwalk.worker.wake import Waker
 
 P = ParamSpec("P")
@@ -40,6 +41,7 @@ class Service:
         self.database = Database(settings, self.waker.wake_soon)
         self.reader = Reader(self.database)
         self.exports = asyncio.Semaphore(_MOST_EXPORTS)
+        self._pool = AsyncPool(self.database)
         self._readers = CapacityLimiter(_LOOKUP_THREADS + settings.heavy_queries + MOST_WAITING)
         self._writers = CapacityLimiter(_WRITER_THREADS)
         self._importers = CapacityLimiter(_IMPORT_THREADS)
@@ -86,7 +88,13 @@ class Service:
     async def ask(self, answer: Callable[[Reader, str, Query], T], graph: str, query: Query) -> T:
         """Answer a question, once its ``min_revision`` is scored or its wait is over."""
         await self.wait_for(graph, query)
-        return await to_thread.run_sync(answer, self.reader, graph, query, limiter=self._readers)
+        return await self._answer(answer, graph, query)
+
+    async def rank(self, graph: str, query: TopQuery) -> Ranking:
+        """Answer as :meth:`ask` would, but take no thread for a ranking that is stored."""
+        await self.wait_for(graph, query)
+        stored = await lookups.ranking_async(self._pool, graph, query)
+        return stored or await self._answer(scores.top, graph, query)
 
     async def wait_for(self, graph: str, query: Waiting) -> None:
         """Wait, holding no thread. The answer itself refuses if the revision is still too old."""
@@ -98,6 +106,16 @@ class Service:
                 return
             await asyncio.sleep(min(pause, left))
             pause = min(pause * 1.3, _SLOWEST_POLL_SECONDS)
+
+    def close(self) -> None:
+        """Close the connections to the database."""
+        self._pool.close()
+        self.database.close()
+
+    async def _answer(
+        self, answer: Callable[[Reader, str, Query], T], graph: str, query: Query
+    ) -> T:
+        return await to_thread.run_sync(answer, self.reader, graph, query, limiter=self._readers)
 
 
 def service_of(request: HTTPConnection) -> Service:

@@ -53,6 +53,11 @@ class Database:
         self._lookups.dispose()
         self._transactions.dispose()
 
+    def connection_arguments(self) -> dict[str, Any]:
+        """Return the keywords with which psycopg2 connects."""
+        engine = self._lookups
+        return {**_CONNECTION, **engine.dialect.create_connect_args(engine.url)[1]}
+
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
         """Commit if the block ends well, and roll back if not."""

@@ -22,7 +22,7 @@ async def top(
     request: Request, graph: Name, query: Annotated[schemas.TopQuery, Query()]
 ) -> schemas.Ranking:
     """The agents that a source trusts most. The pages go on past the stored top k."""
-    return await service_of(request).ask(scores.top, graph, query)
+    return await service_of(request).rank(graph, query)
 
 
 @router.get("", openapi_extra=needs("read"))
@@ -49,7 +49,7 @@ async def top_by_body(
     request: Request, graph: Name, query: schemas.TopQuery, url: Annotated[Question, Query()]
 ) -> schemas.Ranking:
     """The same as the GET, for a list to avoid that is too long for a URL."""
-    return await service_of(request).ask(scores.top, graph, _joined(query, url))
+    return await service_of(request).rank(graph, _joined(query, url))
 
 
 @router.get("/trusters", openapi_extra=needs("read"))

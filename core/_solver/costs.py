@@ -30,7 +30,7 @@ _EDGE_SECONDS = 5e-8  # laying out an edge, for either method
 _CORE_ENTRY_SECONDS = 4e-10
 _SWEEP_SECONDS = 3e-9  # one edge or agent, for all lanes
 _SCORE_SECONDS = 1.5e-7
-_STEP_SECONDS = 6e-9  # while the graph fits the cache, and up to five times that beyond
+_STEP_SECONDS = 1.5e-8  # while the graph fits the cache, and up to twice that beyond
 _CACHED_EDGES = 1_000_000
 
 _SCORE_BYTES = 12
@@ -110,7 +110,7 @@ def bounded_cost(problem: Problem, sources: Indices, length: int, threads: int) 
     if "conditioned" in problem.variants:
         memory += 24 * edges
         prepare += edges * _SWEEP_SECONDS * 36 / (1 - survival)
-    step_seconds = _STEP_SECONDS * (5 - 4 * _CACHED_EDGES / max(edges, _CACHED_EDGES))
+    step_seconds = _STEP_SECONDS * (2 - _CACHED_EDGES / max(edges, _CACHED_EDGES))
     return Cost(memory, prepare, active * walks * steps * step_seconds, block_size, scores)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 
 from trustwalk._arrays import Floats
 from trustwalk._building import Interactions, collect, moment
-from trustwalk._markov import TrustChain
+from trustwalk._markov import Factors, TrustChain
 from trustwalk._questions import scores
 from trustwalk._questions.agents import Agents, Ranking
 from trustwalk._questions.arguments import check_count
@@ -409,9 +409,13 @@ class TrustGraph:
         >>> round(chain.hitting_time("a"), 6)
         1.5
         """
+        return self._chain(None)
+
+    def _chain(self, factors: Factors | None) -> TrustChain:
+        """Return that chain on a snapshot's stored pseudoinverse, if there is one."""
         view = self._network.view("base")
         scorer = None if self._network.budget.bounded else view.exact_scorer
-        return TrustChain(self.agents, view.walk, scorer=scorer)
+        return TrustChain(self.agents, view.walk, factors, scorer=scorer)
 
     @classmethod
     def _build(

@@ -37,6 +37,8 @@ _DELETE_EDGES = text("""
 
 def find_known(connection: Connection, graph_id: int, names: Collection[str]) -> dict[str, Record]:
     """Return the rows of those among ``names`` that the graph has."""
+    if not names:
+        return {}
     wanted = [check_id(name) for name in set(names)]
     return {
         row.name: row for row in connection.execute(_FIND, {"graph": graph_id, "names": wanted})

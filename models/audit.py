@@ -40,7 +40,7 @@ def forget_agents(connection: Connection, graph: str, agent: int | None = None) 
 
 def list_events(database: Database, query: AuditQuery) -> AuditPage:
     """Return the log, newest first."""
-    (before,) = cursors.decode(query.cursor, 2**62)
+    (before,) = cursors.decode(query.cursor, cursors.NEWEST)
     statement = (
         select(*(c for c in _events.c if c.name != "agent"), tables.agents.c.name.label("agent"))
         .outerjoin(tables.agents, tables.agents.c.id == _events.c.agent)

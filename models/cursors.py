@@ -10,6 +10,9 @@ from trustwalk.errors import InvalidInputError
 
 T = TypeVar("T")
 
+#: Beyond every number in a cursor, and so the start of a list that runs from newest to oldest.
+NEWEST = 2**62
+
 
 def encode(*place: int | str) -> str:
     """Wrap a place in a list."""
@@ -42,4 +45,4 @@ def cut(
 def _fits(value: object, example: int | str) -> bool:
     if isinstance(example, str):
         return isinstance(value, str) and bool(check_id(value))
-    return type(value) is int and 0 <= value < 2**62
+    return type(value) is int and 0 <= value < NEWEST

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import get_args
 
 import pyarrow as pa
 from sqlalchemy import Connection, text
 
-from trustwalk._vocabulary import Variant
+from trustwalk._vocabulary import Centrality, Variant
 from trustwalk._writing import write_rows
 from trustwalk.errors import ConflictError
 from trustwalk.models import graphs, networks, revisions, snapshots
@@ -18,13 +19,12 @@ from trustwalk.schemas import ExportKind, ExportQuery
 _BATCH_ROWS = 20_000
 _TEXT, _NUMBER, _COUNT = pa.string(), pa.float64(), pa.int64()
 _TIME = pa.timestamp("us", "UTC")
-_MEASURES = ("global_trust", "stationary", "closeness", "mean_commute_time", "betweenness")
 
 _COLUMNS: dict[ExportKind, Mapping[str, pa.DataType]] = {
     "scores": {"source": _TEXT, "target": _TEXT, "score": _NUMBER, "rank": _COUNT},
     "edges": {"source": _TEXT, "target": _TEXT, "weight": _NUMBER, "at": _TIME},
     "flags": {"agent": _TEXT, "reason": _TEXT, "flagged_by": _TEXT, "flagged_at": _TIME},
-    "centralities": {"agent": _TEXT, **dict.fromkeys(_MEASURES, _NUMBER)},
+    "centralities": {"agent": _TEXT, **dict.fromkeys(get_args(Centrality), _NUMBER)},
 }
 
 _SCORES = """

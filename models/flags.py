@@ -69,7 +69,7 @@ def unflag_agent(database: Database, graph: str, agent: str, actor: str) -> Chan
 
 def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
     """Return flags, newest first."""
-    (before,) = cursors.decode(query.cursor, 2**62)
+    (before,) = cursors.decode(query.cursor, cursors.NEWEST)
     with database.reading() as connection:
         row = revisions.find_graph(connection, graph)
         statement = _described().where(_flags.c.graph_id == row.id, _flags.c.id < before)

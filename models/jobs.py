@@ -81,7 +81,7 @@ def get_job(database: Database, job_id: uuid.UUID) -> Job:
 
 def list_jobs(database: Database, graph: str, query: JobQuery) -> JobPage:
     """Return a graph's jobs, newest first."""
-    (before,) = cursors.decode(query.cursor, 2**62)
+    (before,) = cursors.decode(query.cursor, cursors.NEWEST)
     parameters = {"state": query.state, "before": before, "limit": query.limit + 1}
     with database.reading() as connection:
         graph_id = revisions.find_graph(connection, graph).id

@@ -40,7 +40,13 @@ def history(reader: Reader, graph: str, query: HistoryQuery) -> History:
         graphs.require_revision(graph, row.scored_revision, query.min_revision)
         scores = []
         for snapshot in snapshots.kept(connection, row.id):
-            past, score = reader.load(connection, snapshot).graph, 0.0
+            # One pair takes one column, so the diagonals and the factors are not loaded.
+            past = snapshots.load_network(connection, snapshot).as_graph(
+                {},
+                bounded=snapshot.method == "bounded",
+                memory_bytes=reader.database.settings.job_memory_bytes,
+            )
+            score = 0.0
             if source in past and target in past:
                 score = past.trust(source, target, variant=query.variant)
             scores.append(

@@ -12,7 +12,6 @@ import numpy as np
 from sqlalchemy import Connection
 
 from trustwalk._graph import TrustGraph
-from trustwalk._iteration import Walk
 from trustwalk._markov import Factors, TrustChain
 from trustwalk._vocabulary import Variant
 from trustwalk.errors import UnavailableError
@@ -38,7 +37,7 @@ class Loaded:
     @cached_property
     def chain(self) -> TrustChain:
         """The graph with its evaporation node, on the stored pseudoinverse where there is one."""
-        return TrustChain(self.network.agents, Walk(self.network.ratings.transitions), self.factors)
+        return self.graph._chain(self.factors)
 
 
 @dataclass(frozen=True)
@@ -131,16 +130,17 @@ class Reader:
                 snapshot = snapshots.find_for_page(connection, row, snapshot_id)
                 outdated = row.revision > row.scored_revision or _decays(row)
                 if question.fresh and not snapshot_id and outdated:
-                    scene = _set(connection, row, self._newest(connection, row), known)
+                    scene = _set(connection, row, self._newest(connection, row, snapshot), known)
                 else:
                     scene = _set(connection, row, self._published(connection, row, snapshot), known)
                     if whole and (scene.hidden("blocked") or len(scene.scored) < len(known)):
-                        scene = _set(connection, row, self._newest(connection, row), known)
+                        scene = _set(
+                            connection, row, self._newest(connection, row, snapshot), known
+                        )
             graphs.require_revision(graph, scene.loaded.network.revision, question.min_revision)
             yield scene
 
-    def load(self, connection: Connection, snapshot: Record) -> Loaded:
-        """Load a snapshot, past the cache."""
+    def _load(self, connection: Connection, snapshot: Record) -> Loaded:
         network = snapshots.load_network(connection, snapshot)
         diagonals = snapshots.load_diagonals(connection, snapshot.id)
         factors = snapshots.load_factors(connection, snapshot.id, diagonals.get("base"))
@@ -156,11 +156,10 @@ class Reader:
                 network, network.as_graph({}, bounded=False, memory_bytes=self._memory_bytes)
             )
         return self._recall(graph, snapshot.id) or self._remember(
-            graph, self.load(connection, snapshot)
+            graph, self._load(connection, snapshot)
         )
 
-    def _newest(self, connection: Connection, graph: Record) -> Loaded:
-        snapshot = snapshots.find(connection, graph.snapshot_id)
+    def _newest(self, connection: Connection, graph: Record, snapshot: Record | None) -> Loaded:
         earlier = self._recall(graph, 0)
         if earlier is not None and earlier.network.revision > graph.revision:
             # Another thread has read a later moment than this transaction sees.

@@ -14,6 +14,7 @@ from typing import Any
 
 import psutil
 
+from trustwalk.cli._stack.stopping import stop_if_requested
 from trustwalk.errors import UnavailableError
 
 _POLL_SECONDS = 0.02
@@ -53,6 +54,7 @@ class Child:
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + self.start_seconds
         while not self.is_ready():
+            stop_if_requested()
             self.check_running()
             if time.monotonic() > deadline:
                 raise UnavailableError(f"{self.name} was not ready in {self.start_seconds:.0f} s")
@@ -131,12 +133,23 @@ def run(step: str, command: Sequence[str], *, stdin: str = "", **options: Any) -
     """Run a program to its end. Nothing of it is left if the caller is interrupted."""
     with spawn(command, stdin=PIPE, stdout=DEVNULL, stderr=PIPE, **options) as process:
         try:
-            _, errors = process.communicate(stdin.encode())
+            errors = _converse(process, stdin)
         finally:
             kill_group(process)
     if process.returncode:
         cause = last_words(errors).removeprefix("trustwalk: error: ")
         raise UnavailableError(f"could not {step}: {cause}")
+
+
+def _converse(process: subprocess.Popen[bytes], stdin: str) -> bytes:
+    """Give a process a few lines of input, wait for its end, and return its standard error."""
+    assert process.stdin is not None
+    # Only buffered here. Input given to `communicate` itself can be dropped by a timeout.
+    process.stdin.write(stdin.encode())
+    while True:
+        stop_if_requested()
+        with suppress(subprocess.TimeoutExpired):
+            return process.communicate(timeout=_POLL_SECONDS)[1]
 
 
 def _tie_to_parent(orphan_signal: signal.Signals) -> Callable[[], None]:

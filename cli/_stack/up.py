@@ -4,7 +4,6 @@ import errno
 import logging
 import os
 import shlex
-import signal
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -18,6 +17,7 @@ from trustwalk.cli._stack.ports import LOOPBACK, check_port, free_port
 from trustwalk.cli._stack.postgres import embedded_postgres
 from trustwalk.cli._stack.private_files import lasting_secret
 from trustwalk.cli._stack.services import TRUSTWALK, Api, Service
+from trustwalk.cli._stack.stopping import StopRequested, defer_stop_signals, stop_if_requested
 from trustwalk.cli._stack.supervisor import Supervisor
 from trustwalk.cli._stack.valkey import Valkey
 from trustwalk.errors import ConflictError
@@ -29,33 +29,14 @@ _log = logging.getLogger("trustwalk.up")
 _TICK_SECONDS = 0.1
 
 
-class _StopRequest:
-    """Turns the first Ctrl-C, SIGTERM or SIGHUP into a KeyboardInterrupt.
-
-    Later ones do nothing, so they cannot cut the clean-up short.
-    """
-
-    def __init__(self) -> None:
-        self.made = False
-        signal.signal(signal.SIGINT, self._receive)
-        signal.signal(signal.SIGTERM, self._receive)
-        if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as it is under nohup
-            signal.signal(signal.SIGHUP, self._receive)
-
-    def _receive(self, *_: object) -> None:
-        if not self.made:
-            self.made = True
-            raise KeyboardInterrupt
-
-
 def run_stack(path: Path, port: int) -> None:
     """Run until asked to stop. However this returns, every child has ended."""
-    stop = _StopRequest()
-    with suppress(KeyboardInterrupt), ExitStack() as cleanup:
+    defer_stop_signals()
+    with suppress(StopRequested), ExitStack() as cleanup:
         supervisor = _start(DataFolder(path), port, cleanup)
         cleanup.callback(_log.info, "stopping")
-        # The flag, because Python drops an exception that is raised inside a finaliser.
-        while not stop.made:
+        while True:
+            stop_if_requested()
             supervisor.tend(time.monotonic())
             time.sleep(_TICK_SECONDS)
 
@@ -84,6 +65,7 @@ def _start(folder: DataFolder, port: int, cleanup: ExitStack) -> Supervisor:
     supervisor.start(
         Service("worker", environment), Service("beat", environment), Api(environment, port)
     )
+    stop_if_requested()
     _greet(folder, variables["TRUSTWALK_URL"], findable)
     return supervisor
 

@@ -6,6 +6,7 @@ import signal
 import socket
 import stat
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -19,6 +20,7 @@ import redis
 from tests.support.servers import execute
 from tests.support.stack import (
     CHAIN_SCORE,
+    PATIENCE_SECONDS,
     Up,
     chain_score,
     refusal,
@@ -222,6 +224,46 @@ def test_a_signal_during_start_up_leaves_no_process(step, how, interrupted):
     assert interrupted.processes() == []
     assert "is ready" not in interrupted.output()
     assert "Traceback" not in interrupted.output()
+
+
+# Without the tie to their parent, as on macOS, so that a forgotten child stays to be seen.
+SIGNALLED_ON_FORKING = """
+import signal, subprocess, sys
+from trustwalk.cli import main
+
+role = sys.argv.pop(1)
+
+class Signalled(subprocess.Popen):
+    def __init__(self, command, preexec_fn=None, **options):
+        super().__init__(command, **options)
+        if role in command:
+            signal.raise_signal(signal.SIGTERM)
+
+subprocess.Popen = Signalled
+main()
+"""
+
+
+@pytest.mark.parametrize("role", ["valkey.conf", "migrate", "beat"])
+def test_a_signal_just_after_a_fork_does_not_lose_the_child(role, interrupted):
+    program = (sys.executable, "-P", "-c", SIGNALLED_ON_FORKING, role)
+    with Up(interrupted.home, program=program) as up:
+        up.launch()
+        assert up.process.wait(PATIENCE_SECONDS) == 0, up.output()
+        assert up.processes() == []
+        assert "is ready" not in up.output()
+
+
+def test_a_signal_does_not_wait_for_a_step_that_hangs(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"postgresql://someone@127.0.0.1:{silent.getsockname()[1]}/none"
+        with Up(tmp_path, variables={"TRUSTWALK_DATABASE_URL": url}) as up:
+            up.launch()
+            silent.settimeout(PATIENCE_SECONDS)
+            migration, _ = silent.accept()
+            with migration:
+                assert up.stop() == 0  # had it waited, the migration would have failed
+            assert up.processes() == []
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="elsewhere the next start ends them")

@@ -9,22 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trustwalk._arrays import Floats, Indices, Mask
+from trustwalk._arrays import Floats, Indices
 from trustwalk._limits import quoted
 from trustwalk._ratings import Ratings, Rules, combine_ratings, finite
+from trustwalk._reading import EDGE_SCHEMA
 from trustwalk._vocabulary import Combine
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import FileCounts
-
-_COLUMNS = pa.schema(
-    {
-        "source": pa.string(),
-        "target": pa.string(),
-        "weight": pa.float64(),
-        "at": pa.float64(),
-        "id": pa.string(),
-    }
-)
 
 
 @dataclass(frozen=True)
@@ -62,10 +53,10 @@ class Interactions:
 
 
 def collect(batches: Iterable[pa.RecordBatch]) -> Interactions:
-    """Gather the reader's batches. Of interactions with one id, the first counts."""
-    table = pa.Table.from_batches((batch.select(_COLUMNS.names) for batch in batches), _COLUMNS)
+    """Gather the reader's batches. An interaction that is repeated under its id counts once."""
+    table = pa.Table.from_batches(batches, EDGE_SCHEMA)
     if table["id"].null_count < len(table):
-        table = table.filter(_is_first_of_its_id(table["id"]))
+        table = _without_retries(table)
     ends = pa.chunked_array(table["source"].chunks + table["target"].chunks, pa.string())
     encoded = ends.dictionary_encode().combine_chunks()
     # Arrow compares UTF-8 bytes, which is code-point order.
@@ -93,8 +84,16 @@ def moment(at: datetime | float | None) -> datetime:
         raise InvalidInputError(f"at is not a time in epoch seconds: {quoted(at)}") from None
 
 
-def _is_first_of_its_id(ids: pa.ChunkedArray) -> Mask:
-    codes = ids.dictionary_encode().combine_chunks().indices.fill_null(-1).to_numpy()
-    kept: Mask = codes < 0
-    kept[np.unique(codes, return_index=True)[1]] = True
-    return kept
+def _without_retries(table: pa.Table) -> pa.Table:
+    """As in the service, a different interaction under a used id is refused, not dropped."""
+    codes = table["id"].dictionary_encode().combine_chunks().indices.fill_null(-1).to_numpy()
+    _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
+    is_retry = (codes >= 0) & (firsts[groups] != np.arange(len(codes)))
+    retries, originals = table.filter(is_retry), table.take(firsts[groups[is_retry]])
+    for name in ("source", "target", "weight"):
+        if (row := pc.index(pc.equal(retries[name], originals[name]), False).as_py()) >= 0:
+            raise InvalidInputError(
+                f"rows {originals['line'][row]} and {retries['line'][row]} share the interaction "
+                f"id {quoted(retries['id'][row].as_py())}, but not their {name}"
+            )
+    return table.filter(~is_retry)

@@ -15,7 +15,7 @@ from trustwalk._vocabulary import Combine
 from trustwalk.errors import NotFoundError
 from trustwalk.files import FileCounts, ReadOptions
 from trustwalk.models import bulk, flags, graphs, interactions, revisions, seeds, tables
-from trustwalk.models.database import Database, set_local
+from trustwalk.models.database import Database, Record, set_local
 from trustwalk.models.edges import NET_WEIGHT
 from trustwalk.models.interactions import EDGE_COLUMNS, Staged
 from trustwalk.models.revisions import Write
@@ -84,15 +84,19 @@ def import_file(
 ) -> Imported:
     """Add a file's interactions, all or none. ``progress`` gets the bytes read so far."""
     with database.transaction() as connection:
-        revision, combine = _look_at(connection, graph, mode)
+        found = _look_at(connection, graph, mode)
+        combine = found.settings["combine"] if found else GraphSettings().combine
         limit = database.settings.max_import_bytes
         with open_edges(source, options, max_bytes=limit, progress=progress) as reader:
             staged = _stage(connection, reader)
         counts = _count(connection, staged, reader.rows, combine)
 
-        recorded, repeated = _nothing(revision), False
         if mode.dry_run:
             repeated = _is_repeat(connection, graph, reader.digest, mode)
+            recorded = _nothing(found.revision if found else 0)
+            if not repeated:
+                added_to = found.id if found and not mode.replace else None
+                interactions.refuse_reused_id(connection, staged, added_to)
         else:
             if mode.create:
                 graphs.create_if_missing(connection, graph, GraphSettings())
@@ -145,15 +149,14 @@ def _list_limit(database: Database) -> int:
     return min(database.settings.max_import_bytes, MAX_LIST_BYTES)
 
 
-def _look_at(connection: Connection, graph: str, mode: ImportMode) -> tuple[int, Combine]:
-    """Refuse an unknown graph before reading a byte."""
+def _look_at(connection: Connection, graph: str, mode: ImportMode) -> Record | None:
+    """Refuse an unknown graph before reading a byte, unless it is to be created."""
     try:
-        row = revisions.find_graph(connection, graph)
+        return revisions.find_graph(connection, graph)
     except NotFoundError:
         if not mode.create:
             raise
-        return 0, GraphSettings().combine
-    return row.revision, row.settings["combine"]
+        return None
 
 
 def _stage(connection: Connection, batches: Iterable[pa.RecordBatch]) -> Staged:

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sqlalchemy import text
+from sqlalchemy import Connection, text
 
 from trustwalk._limits import MAX_BATCH, quoted
 from trustwalk.errors import ConflictError
@@ -160,8 +160,7 @@ def add(
         "few": few,
     }
     set_local(connection, enable_seqscan="off")
-    if staged.has_ids:
-        _refuse_reused_id(write, staged, parameters)
+    refuse_reused_id(connection, staged, graph.id)
 
     way = "probe" if few or staged.count * 10 < graph.agents else "hash"
     if way == "hash":
@@ -193,10 +192,15 @@ def add(
     )
 
 
-def _refuse_reused_id(write: Write, staged: Staged, parameters: Mapping[str, object]) -> None:
-    """Dropping a different interaction as if it were a retry would lose it in silence."""
+def refuse_reused_id(connection: Connection, staged: Staged, graph_id: int | None) -> None:
+    """Dropping a different interaction as if it were a retry would lose it in silence.
+
+    Without a graph, the rows are compared only with each other.
+    """
+    if not staged.has_ids:
+        return
     sql = text(_REUSED_ID.format(staged=staged.relation))
-    reused = write.connection.execute(sql, parameters).scalar()
+    reused = connection.execute(sql, {**staged.parameters, "graph": graph_id}).scalar()
     if reused is not None:
         raise ConflictError(
             f"the interaction id {quoted(reused)} already stands for another source, target or "

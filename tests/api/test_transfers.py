@@ -43,6 +43,20 @@ def test_the_same_rows_twice_double_the_weights_only_when_asked(new_graph):
     assert weights(graph)["a", "b"] == 8
 
 
+@pytest.mark.parametrize("dry_run", [True, False])
+def test_a_dry_run_refuses_a_reused_id_just_when_the_import_would(new_graph, dry_run):
+    def send(rows, **options):
+        file = b"source,target,interaction_id\n" + rows
+        return graph.post("/imports", content=file, dry_run=dry_run, **options)
+
+    graph = new_graph([("a", "b", 1, None, "order-1")])
+    assert "'order-1'" in send(b"a,c,order-1\n", status=409)["detail"]
+    assert "'order-2'" in send(b"a,b,order-2\na,c,order-2\n", replace=True, status=409)["detail"]
+    assert weights(graph) == {("a", "b"): 1}
+    assert send(b"a,b,order-1\n")["accepted"] == 0
+    assert send(b"a,c,order-1\n", replace=True)["counts"]["rows"] == 1
+
+
 def test_replace_swaps_the_edges_and_keeps_flags(new_graph):
     graph = new_graph([("a", "b", 9), ("old", "bad")])
     graph.flag("bad")

@@ -3,6 +3,7 @@
 import doctest
 import pickle
 from datetime import UTC, datetime, timedelta
+from io import BytesIO
 from itertools import permutations
 
 import networkx as nx
@@ -180,6 +181,13 @@ def test_an_interaction_repeated_under_its_id_counts_once():
     retried = {"source": "a", "target": "b", "id": "order-1"}
     graph = TrustGraph.from_edges([retried, retried, *[{"source": "a", "target": "c"}] * 3])
     assert graph.trust("a", "b") == close(0.85 / 4)
+
+
+@pytest.mark.parametrize("other", ["x,b,1", "a,x,1", "a,b,2"])
+def test_another_interaction_under_a_used_id_is_refused_not_dropped(other):
+    file = f"source,target,weight,interaction_id\na,b,1,order-1\nb,c,1,\n{other},order-1\n"
+    with pytest.raises(InvalidInputError, match=r"rows 2 and 4 .* interaction id 'order-1'"):
+        TrustGraph.from_file(BytesIO(file.encode()))
 
 
 @pytest.mark.parametrize(

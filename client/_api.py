@@ -59,7 +59,8 @@ class Api:
         """Send a call and read its answer as a ``reply``."""
         response = yield from self.send(call)
         try:
-            return reply.model_validate_json(response.content)
+            # A graph's settings are a request's model, which by itself refuses a later field.
+            return reply.model_validate_json(response.content, extra="ignore")
         except ValidationError:
             raise self.foreign(response) from None
 

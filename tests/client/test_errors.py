@@ -1,3 +1,4 @@
+import json
 import pickle
 import traceback
 
@@ -97,3 +98,11 @@ def test_a_bad_argument_is_refused_before_anything_is_sent(client, relay, call, 
     with pytest.raises(errors.InvalidInputError, match=cause):
         call(client)
     assert not relay.requests
+
+
+def test_fields_that_a_later_server_adds_are_no_error(shop, relay):
+    graph = shop.info()
+    later = graph.model_dump(mode="json") | {"owner": "someone"}
+    later["settings"]["a_later_setting"] = 1
+    relay.expect(Answer(200, body=json.dumps(later).encode()))
+    assert shop.info() == graph

@@ -8,11 +8,11 @@ from typing import Any, Self, TypedDict, Unpack
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 
+from trustwalk._agents import Agents, Ranking
 from trustwalk._arrays import Floats
 from trustwalk._building import Interactions, collect, moment
 from trustwalk._markov import Factors, TrustChain
 from trustwalk._questions import scores
-from trustwalk._questions.agents import Agents, Ranking
 from trustwalk._questions.arguments import check_count
 from trustwalk._questions.budget import Budget
 from trustwalk._questions.explain import explain

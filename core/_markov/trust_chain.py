@@ -1,20 +1,20 @@
 """The paper's measures on a trust graph, each from a few sparse solves."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from trustwalk._agents import Agents
 from trustwalk._arrays import Floats
 from trustwalk._iteration import Walk
-from trustwalk._limits import MAX_AVOIDED, quoted
+from trustwalk._limits import quoted
 from trustwalk._markov.blocks import betweenness
 from trustwalk._markov.factors import Factors, centralities, factor_pseudoinverse
 from trustwalk._markov.journey import Journey
 from trustwalk._solver import Scorer
-from trustwalk.errors import InvalidInputError, LimitError, UnknownAgentError
+from trustwalk.errors import InvalidInputError, LimitError
 
 # An agent's id, or None for the evaporation node.
 Node = str | None
@@ -45,7 +45,7 @@ class TrustChain:
         factors: Factors | None = None,
         scorer: Callable[[], Scorer] | None = None,
     ) -> None:
-        self._agents = agents  # in code-point order
+        self._agents = Agents(agents)
         self._walk = walk
         self._known_factors = factors
         self._make_scorer = scorer
@@ -87,7 +87,7 @@ class TrustChain:
 
     def commute_time(self, source: Node, target: Node, avoid: Iterable[str] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target`` and back."""
-        avoid = _names(avoid)
+        avoid = self._agents.names(self._agents.avoided(avoid))
         return self.hitting_time(source, target, avoid) + self.hitting_time(target, source, avoid)
 
     def centralities(self) -> dict[str, dict[str, float]]:
@@ -114,30 +114,26 @@ class TrustChain:
     ) -> tuple[float, float]:
         i, j = self._state(source), self._state(via)
         journey = self._journey(source, target, avoid)
-        reward = np.zeros(len(self._agents) + 1)
+        reward = np.zeros(self._walk.size + 1)
         reward[j] = 1.0
         column = journey.total(reward)
         return float(column[i] * journey.arrival[j] / journey.arrival[i]), float(column[j])
 
     def _journey(self, source: Node, target: Node, avoid: Iterable[str]) -> Journey:
-        names = _names(avoid)
-        for role, agent in (("source", source), ("target", target)):
-            if agent in names:
+        avoided = self._agents.avoided(avoid).tolist()
+        for role, state in (("source", self._state(source)), ("target", self._state(target))):
+            if state in avoided:
+                agent = quoted(self._agents.ids[state])
                 raise InvalidInputError(
-                    f"impossible condition: the {role} {quoted(agent)} is itself avoided"
+                    f"impossible condition: the {role} {agent} is itself avoided"
                 )
-        return Journey(self._walk, self._state(target), sorted(map(self._state, names)))
+        return Journey(self._walk, self._state(target), avoided)
 
     def _state(self, agent: Node) -> int:
-        if agent is None:
-            return len(self._agents)
-        index = bisect_left(self._agents, agent) if isinstance(agent, str) else len(self._agents)
-        if index == len(self._agents) or self._agents[index] != agent:
-            raise UnknownAgentError(agent)
-        return index
+        return self._walk.size if agent is None else self._agents.index(agent)
 
     def _by_agent(self, values: Floats) -> dict[str, float]:
-        return dict(zip(self._agents, values.tolist(), strict=True))
+        return dict(zip(self._agents.ids, values.tolist(), strict=True))
 
     @cached_property
     def _factors(self) -> Factors:
@@ -152,12 +148,3 @@ class TrustChain:
     @cached_property
     def _scorer(self) -> Scorer | None:
         return self._make_scorer() if self._make_scorer else None
-
-
-def _names(avoid: Iterable[str]) -> set[str]:
-    names = {avoid} if isinstance(avoid, str) else set(avoid)
-    if not all(isinstance(name, str) for name in names):
-        raise InvalidInputError("only agents can be avoided, and their ids are text")
-    if len(names) > MAX_AVOIDED:
-        raise LimitError(f"{len(names):,} agents are avoided; the limit is {MAX_AVOIDED:,}")
-    return names

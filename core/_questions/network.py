@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trustwalk._agents import Agents
 from trustwalk._arrays import Floats, Indices
 from trustwalk._iteration import Walk
-from trustwalk._limits import MAX_AVOIDED
-from trustwalk._questions.agents import Agents
 from trustwalk._questions.arguments import check_choice
 from trustwalk._questions.budget import Budget
 from trustwalk._questions.diagonal import Diagonal
@@ -16,7 +15,6 @@ from trustwalk._questions.seeds import Seeds, start_chances
 from trustwalk._questions.view import View
 from trustwalk._ratings import Ratings
 from trustwalk._vocabulary import Variant
-from trustwalk.errors import LimitError
 
 
 class Network:
@@ -58,9 +56,7 @@ class Network:
     def view(self, variant: Variant, avoid: Iterable[str] = (), wary: ArrayLike = ()) -> View:
         """Shut out the flagged, ``avoid``, and all whom the ``wary`` agents rated negatively."""
         check_choice(variant, Variant, "variant")
-        avoided = np.unique(self.agents.indices(avoid))
-        if len(avoided) > MAX_AVOIDED:
-            raise LimitError(f"a query may avoid {MAX_AVOIDED:,} agents, not {len(avoided):,}")
+        avoided = self.agents.avoided(avoid)
         standing = self._views[variant]
         avoided = np.union1d(avoided, self._distrusted_by(np.asarray(wary, np.intp)))
         if variant == "base" or not standing.walk.is_open[avoided].any():

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from trustwalk._agents import Agents
 from trustwalk._arrays import Floats, Indices
 from trustwalk._limits import quoted
-from trustwalk._questions.agents import Agents
 from trustwalk._questions.arguments import check_choice
 from trustwalk._questions.view import View
 from trustwalk._ranking import rank

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pyarrow as pa
 
-from trustwalk._questions.agents import Agents, Ranking
+from trustwalk._agents import Agents, Ranking
 from trustwalk._questions.arguments import check_choice, check_count
 from trustwalk._questions.view import View
 from trustwalk._solver import Plan, Rankings

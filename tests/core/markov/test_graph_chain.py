@@ -10,6 +10,7 @@ from tests.support.chains import with_evaporation_node
 from tests.support.oracles import edges_of, random_weights, transitions_of
 from trustwalk import MarkovChain, TrustGraph
 from trustwalk._markov import trust_chain
+from trustwalk.errors import InvalidInputError
 
 
 @pytest.mark.parametrize("prior_weight", [0, 2])
@@ -34,6 +35,14 @@ def test_passing_an_agent_before_evaporating_is_trusting_it():
     assert_allclose(
         passages, graph.trust_many(source, graph.agents, avoid=avoid, variant="conditioned")
     )
+
+
+def test_a_whole_number_stands_for_its_digits_as_it_does_in_the_graph():
+    chain = TrustGraph.from_edges([(1, 2), (1, 3), (3, 2), (2, 10)]).chain()
+    assert chain.commute_time(1, 10, avoid=[3]) == chain.commute_time("1", "10", avoid=["3"])
+    assert chain.visits(1, np.int64(2), avoid=3) == chain.visits("1", "2", avoid="3")
+    with pytest.raises(InvalidInputError, match="source '1' is itself avoided"):
+        chain.hitting_time(1, avoid=["1"])
 
 
 def test_the_docstring_example_is_true():

@@ -93,7 +93,7 @@ def test_a_thousand_agents_can_be_avoided_and_no_more():
     source, target, *others = graph.names[:-1]
     expected = graph.dense.hitting_time(0, 1, range(2, 1_002))
     assert graph.chain.hitting_time(source, target, others[:1_000]) == pytest.approx(expected)
-    with pytest.raises(LimitError, match="1,001 agents are avoided; the limit is 1,000"):
+    with pytest.raises(LimitError, match="may avoid 1,000 agents, not 1,001"):
         graph.chain.hitting_time(source, target, others[:1_001])
 
 
@@ -166,7 +166,7 @@ def test_without_a_diagonal_only_the_stationary_probability_is_known():
         (("a0000", "a0001", ["nobody"]), UnknownAgentError, "nobody"),
         (("a0000", "a0001", ["a0000"]), InvalidInputError, "source 'a0000' is itself avoided"),
         (("a0000", "a0001", "a0001"), InvalidInputError, "target 'a0001' is itself avoided"),
-        (("a0000", "a0001", [None]), InvalidInputError, "only agents can be avoided"),
+        (("a0000", "a0001", [None]), InvalidInputError, "an agent id is text, not None"),
     ],
 )
 def test_a_bad_question_is_refused_by_name(arguments, error, message):

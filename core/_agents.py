@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 
 from trustwalk._arrays import Floats, Indices
-from trustwalk._limits import quoted
+from trustwalk._limits import MAX_AVOIDED, quoted
 from trustwalk._ranking import TIE
-from trustwalk.errors import InvalidInputError, UnknownAgentError
+from trustwalk.errors import InvalidInputError, LimitError, UnknownAgentError
 
 Ranking = list[tuple[str, float]]
 
@@ -43,6 +43,13 @@ class Agents:
         if isinstance(agents, str | bytes) or not isinstance(agents, Iterable):
             agents = [agents]
         return np.array([self.index(agent) for agent in agents], np.intp)
+
+    def avoided(self, agents: Iterable[str]) -> Indices:
+        """Find the distinct agents that a question shuts out, in order."""
+        avoided = np.unique(self.indices(agents))
+        if len(avoided) > MAX_AVOIDED:
+            raise LimitError(f"a query may avoid {MAX_AVOIDED:,} agents, not {len(avoided):,}")
+        return avoided
 
     def names(self, indices: Indices) -> list[str]:
         """Return the ids at these indices."""

@@ -123,7 +123,7 @@ def _require(connection: Connection, snapshot: Record, column: str) -> None:
             "betweenness needs every pair, so the bounded method cannot give it"
             if snapshot.method == "bounded"
             else "a graph this large gets its betweenness from the nightly run: wait for that, or "
-            "queue a job with betweenness set"
+            "queue a job with betweenness set; a worker logs why if it has to leave it out"
         )
     stored = tables.centralities.c
     first = select(stored[column]).where(stored.snapshot_id == snapshot.id).limit(1)

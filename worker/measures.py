@@ -8,7 +8,13 @@ from sqlalchemy import Connection
 
 from trustwalk._arrays import Floats
 from trustwalk._iteration import Walk
-from trustwalk._markov import betweenness, betweenness_seconds, centralities, factor_pseudoinverse
+from trustwalk._markov import (
+    betweenness,
+    betweenness_bytes,
+    betweenness_seconds,
+    centralities,
+    factor_pseudoinverse,
+)
 from trustwalk._solver import Scorer
 from trustwalk._vocabulary import SeedMeasure, Variant
 from trustwalk.models import results, snapshots
@@ -67,19 +73,30 @@ def wants_betweenness(lease: Lease, draft: Draft, threads: int) -> bool:
     """Say whether the graph is small or the job asks, unless that could cost the job its scores."""
     settings, problem = lease.database.settings, draft.problem
     size = len(problem.network.agents)
-    if size <= settings.betweenness_agents:
-        return True
-    if not lease.step.betweenness:
+    is_small = size <= settings.betweenness_agents
+    if not (is_small or lease.step.betweenness):
+        return False
+    if (peak := peak_with_betweenness(draft, threads)) > settings.job_memory_bytes:
+        _log.warning(
+            "left betweenness out: its %.0f MB are over TRUSTWALK_JOB_MEMORY_MB", peak / 2**20
+        )
         return False
     lists = len(problem.sources) * len(problem.stored(problem.settings.variants))
     seconds = betweenness_seconds(size, draft.plan.ranking_seconds * size / max(lists, 1)) / threads
-    if seconds > settings.job_timeout_seconds / 2:
+    if not is_small and seconds > settings.job_timeout_seconds / 2:
         _log.warning(
             "left betweenness out: its %.0f s are over half of TRUSTWALK_JOB_TIMEOUT_SECONDS",
             seconds,
         )
         return False
     return True
+
+
+def peak_with_betweenness(draft: Draft, threads: int) -> int:
+    """Estimate the bytes that a job holds at most if it computes betweenness."""
+    transitions, plan = draft.problem.network.ratings.transitions, draft.plan
+    extra = betweenness_bytes(transitions.shape[0], transitions.nnz, plan.core_size, threads)
+    return plan.memory_bytes + extra
 
 
 def _global_trust(walk: Walk, diagonal: Floats) -> Floats:

@@ -52,7 +52,10 @@ def _solve(lease: Lease, threads: int) -> str:
             diagonals = draft.exact_diagonals()
             lease.report("measuring", 0.3)
             snapshots.save_diagonals(connection, snapshot.id, diagonals)
-            scorer = draft.scorer if measures.wants_betweenness(lease, draft, threads) else None
+            scorer = None
+            if measures.wants_betweenness(lease, draft, threads):
+                _make_room(lease, measures.peak_with_betweenness(draft, threads))
+                scorer = draft.scorer
             betweenness = measures.save(
                 lease, connection, snapshot, problem, diagonals, scorer, threads
             )

@@ -1,6 +1,6 @@
 """The measures of Boley, Buendia and Golnari, on a dense chain and on a sparse trust graph."""
 
-from trustwalk._markov.blocks import betweenness, betweenness_seconds
+from trustwalk._markov.blocks import betweenness, betweenness_bytes, betweenness_seconds
 from trustwalk._markov.chain import MarkovChain
 from trustwalk._markov.factors import Factors, centralities, factor_pseudoinverse
 from trustwalk._markov.trust_chain import TrustChain
@@ -10,6 +10,7 @@ __all__ = [
     "MarkovChain",
     "TrustChain",
     "betweenness",
+    "betweenness_bytes",
     "betweenness_seconds",
     "centralities",
     "factor_pseudoinverse",

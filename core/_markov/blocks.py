@@ -85,6 +85,16 @@ def betweenness_seconds(agents: int, ranking_seconds: float = 0.0) -> float:
     return 2 * ranking_seconds + _SECONDS_PER_PAIR * agents**2
 
 
+def betweenness_bytes(agents: int, edges: int, core_size: int, threads: int) -> int:
+    """Estimate the memory that ``betweenness`` takes on top of the exact solver's.
+
+    For its columns the solver copies its factors and its core, and keeps the copies.
+    """
+    # Rows, columns, the block that is about to replace one of them, and the solver's scratch.
+    blocks = 4 * 8 * _BLOCK * agents
+    return 8 * core_size**2 + 100 * (agents + edges) + threads * blocks
+
+
 def _tasks(factors: Factors, diagonal: Floats) -> list[tuple[Indices, bool]]:
     """Group the agents whose rows are needed, by whether their columns are needed too."""
     n = len(diagonal)

@@ -94,14 +94,18 @@ def test_a_large_graph_carries_its_betweenness_over_until_the_night(paper, datab
 
 
 @pytest.mark.settings(betweenness_agents=0)
-def test_betweenness_that_would_outlast_the_job_does_not_cost_it_its_scores(
-    paper, monkeypatch, caplog
+@pytest.mark.parametrize(
+    ("estimate", "setting"),
+    [("seconds", "TRUSTWALK_JOB_TIMEOUT_SECONDS"), ("bytes", "TRUSTWALK_JOB_MEMORY_MB")],
+)
+def test_betweenness_that_would_overrun_the_job_does_not_cost_it_its_scores(
+    paper, monkeypatch, caplog, estimate, setting
 ):
-    monkeypatch.setattr("trustwalk.worker.measures.betweenness_seconds", lambda *_: 10**6)
+    monkeypatch.setattr(f"trustwalk.worker.measures.betweenness_{estimate}", lambda *_: 10**12)
     paper.record([("5", "6")])
     paper.post("/jobs", {"betweenness": True}, status=202)
     paper.score()
 
     profile = paper.get("/agents/profile", agent="6")
     assert (profile["revision"], profile["betweenness_revision"]) == (2, None)
-    assert "TRUSTWALK_JOB_TIMEOUT_SECONDS" in caplog.text
+    assert setting in caplog.text

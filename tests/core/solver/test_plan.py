@@ -8,6 +8,8 @@ import pytest
 from benchmarks.graphs import power_law_transitions
 from tests.support.oracles import dense_scores, random_weights, transitions_of
 from tests.support.solving import SHAPES, VARIANTS, as_matrix, scorer_for
+from trustwalk._iteration import Walk
+from trustwalk._markov import betweenness, betweenness_bytes, factor_pseudoinverse
 from trustwalk._solver import costs, make_plan, make_scorer
 from trustwalk.errors import InvalidInputError, LimitError
 
@@ -87,6 +89,19 @@ def test_the_memory_estimate_covers_the_real_peak_without_doubling_it(social, me
 
     plan, peak = traced_peak(solve)
     assert peak <= plan.memory_bytes <= 2 * peak + 8 * MB
+
+
+def test_the_estimate_for_betweenness_covers_its_real_peak_without_doubling_it(social):
+    def measured(transitions):
+        plan = make_plan(transitions, k=100, memory_bytes=1000 * MB)
+        scorer = make_scorer(transitions, plan)
+        factors = factor_pseudoinverse(Walk(transitions), scorer.diagonal("base"))
+        solvers = scorer.visits_from, scorer.visits_to
+        return plan, traced_peak(lambda: betweenness(factors, *solvers, threads=2))[1]
+
+    measured(social[:300, :300])  # loads the kernels
+    plan, peak = measured(social)
+    assert peak <= betweenness_bytes(4000, social.nnz, plan.core_size, 2) <= 2 * peak
 
 
 @pytest.mark.parametrize("shape", ["chain", "ring", "star", "inward star", "dag", "cliques"])

@@ -1,6 +1,7 @@
 """Fixtures for the whole suite, and its isolation from the developer's own Trustwalk."""
 
 import os
+import signal
 import tempfile
 
 import pytest
@@ -21,6 +22,8 @@ def pytest_configure(config):
     config.add_cleanup(home.cleanup)
     patch.setenv("XDG_DATA_HOME", os.path.join(home.name, "data"))
     patch.setenv("XDG_STATE_HOME", os.path.join(home.name, "state"))
+    # A script's background job starts with Ctrl-C ignored, and some tests press it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)

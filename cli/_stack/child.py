@@ -169,6 +169,9 @@ def kill_group(leader: subprocess.Popen[bytes]) -> None:
     leader.wait()
     # A group's number is not reused while it has a member, so these can only be its children.
     if not psutil.pid_exists(leader.pid):
+        # All at once first: one that was forking would add a member that the list has missed.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader.pid, signal.SIGKILL)
         kill_all(p for p in psutil.process_iter() if _group_of(p) == leader.pid)
 
 

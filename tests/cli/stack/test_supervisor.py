@@ -76,6 +76,13 @@ def test_a_child_that_will_not_stop_is_killed_with_its_own_children(supervisor, 
     assert processes_in(tmp_path) == []
 
 
+def test_a_grandchild_that_keeps_forking_cannot_outrun_the_kill(supervisor, tmp_path):
+    forking = "(for i in $(seq 300); do sleep 60 & done) &"
+    supervisor.start(Script("busy", tmp_path, forking))
+    supervisor.stop()
+    assert processes_in(tmp_path) == []
+
+
 def test_a_child_that_dies_while_starting_is_reported_with_its_cause(supervisor, tmp_path):
     child = Script("broken", tmp_path, "echo 'FATAL: no room'; echo goodbye; exit 3")
     with pytest.raises(UnavailableError, match="broken exited with status 3: FATAL: no room"):

@@ -17,6 +17,12 @@ export function agentLink(graph, id, flagged = false) {
   return h("span.agent-link", link, flagged && badge("bad", "Flagged"));
 }
 
+/** A table's column of the agents under `key`, which marks those among `flagged`. */
+export function agentColumn(graph, flagged, title = "Agent", key = "agent") {
+  const cell = (row) => agentLink(graph, row[key], flagged.includes(row[key]));
+  return { title, kind: "id", cell };
+}
+
 /** `tone` is "plain", "info", "good", "warn" or "bad". */
 export function badge(tone, text) {
   return h(`span.badge.${tone}`, text);

@@ -5,7 +5,7 @@ import { h } from "../lib/dom.js";
 import { count, score } from "../lib/format.js";
 import { scoreHref } from "../lib/places.js";
 import { card, table } from "./blocks.js";
-import { agentLink, bar } from "./marks.js";
+import { agentColumn, bar } from "./marks.js";
 import { empty } from "./notices.js";
 import { pagedPanel } from "./paging.js";
 import { provenance } from "./provenance.js";
@@ -104,11 +104,7 @@ function rankingCard(view, order, side) {
 
     const columns = [
       { title: "#", kind: "rank", cell: (row) => count(row.rank) },
-      {
-        title: "Agent",
-        kind: "id",
-        cell: (row) => agentLink(graph, row.agent, page.flagged.includes(row.agent)),
-      },
+      agentColumn(graph, page.flagged),
       {
         title: "Blocked within base",
         kind: "bar",

@@ -6,7 +6,7 @@ import { graphHref, oneOf } from "../lib/places.js";
 import { may } from "../lib/session.js";
 import { figures, heading, table } from "../parts/blocks.js";
 import { form, segments } from "../parts/forms.js";
-import { agentLink, bar, when } from "../parts/marks.js";
+import { agentColumn, bar, when } from "../parts/marks.js";
 import { MEASURES } from "../parts/measures.js";
 import { empty, toast } from "../parts/notices.js";
 import { pagedPanel } from "../parts/paging.js";
@@ -84,11 +84,7 @@ function standings(graph, page) {
   const best = page.agents[0].value;
   const columns = [
     { title: "Rank", kind: "rank", cell: (row) => count(row.rank) },
-    {
-      title: "Agent",
-      kind: "id",
-      cell: (row) => agentLink(graph, row.agent, page.flagged.includes(row.agent)),
-    },
+    agentColumn(graph, page.flagged),
     {
       title: "Share of the best",
       kind: "bar",

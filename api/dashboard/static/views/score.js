@@ -6,7 +6,7 @@ import { agentHref, oneOf, scoreHref } from "../lib/places.js";
 import { card, heading, table } from "../parts/blocks.js";
 import { segments } from "../parts/forms.js";
 import { historyChart } from "../parts/history.js";
-import { agentId, agentLink, badge, bar } from "../parts/marks.js";
+import { agentColumn, agentId, agentLink, badge, bar } from "../parts/marks.js";
 import { network } from "../parts/network.js";
 import { empty } from "../parts/notices.js";
 import { panel } from "../parts/panel.js";
@@ -119,11 +119,6 @@ function drawing(graph, { explanation, flagged }) {
 function reasons(graph, { explanation, flagged }) {
   const { contacts, other_contacts, dependencies, paths, objections, objection_count } =
     explanation;
-  const agent = (title, key) => ({
-    title,
-    kind: "id",
-    cell: (row) => agentLink(graph, row[key], flagged.includes(row[key])),
-  });
   const figure = (title, key, format = score) => ({
     title,
     kind: "number",
@@ -145,7 +140,7 @@ function reasons(graph, { explanation, flagged }) {
       "Contacts",
       "Whom the source trusts directly. Their parts add up to the score.",
       [
-        agent("Contact", "agent"),
+        agentColumn(graph, flagged, "Contact"),
         figure("Step", "step", percent),
         figure("Its trust", "trust"),
         figure("Part", "contribution"),
@@ -157,7 +152,7 @@ function reasons(graph, { explanation, flagged }) {
       "Dependencies",
       "The share of the score that passes each agent, and the score without it.",
       [
-        agent("Agent", "agent"),
+        agentColumn(graph, flagged),
         { title: "Share as a bar", kind: "bar", cell: (row) => bar(row.share) },
         figure("Share", "share", percent),
         figure("Without", "score_without"),
@@ -174,7 +169,7 @@ function reasons(graph, { explanation, flagged }) {
       "Objections",
       "Negative ratings by agents whom the source trusts. They are no part of the score.",
       [
-        agent("Rater", "rater"),
+        agentColumn(graph, flagged, "Rater", "rater"),
         figure("Rating", "rating", number),
         figure("Trust", "trust"),
         figure("Weight", "weight"),

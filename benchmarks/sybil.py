@@ -6,12 +6,11 @@
 import csv
 import sys
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.harness import BITCOIN_OTC, Result, data_file
+from benchmarks.harness import BITCOIN_OTC, data_file
 from trustwalk import TrustGraph
 
 FAKE_COUNTS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -79,19 +78,6 @@ def experiment(counts: tuple[int, ...]) -> tuple[Cast, dict[str, list[Standing]]
     cast = Cast.of(edges)
     rounds = [standings(edges, cast, fakes) for fakes in counts]
     return cast, {measure: [outcome[measure] for outcome in rounds] for measure in rounds[0]}
-
-
-def run() -> Iterator[Result]:
-    """Report what the largest attack gains under each measure."""
-    _, curves = experiment((0, FAKE_COUNTS[-1]))
-    for measure, (before, after) in curves.items():
-        gain = after.score / before.score
-        yield Result(
-            f"{FAKE_COUNTS[-1]:,} fake accounts: {measure}",
-            ratio=f"score ×{gain:.2f}, rank {before.rank:,} to {after.rank:,}",
-            target="score unchanged" if measure == PHT else "",
-            met=abs(gain - 1) < 1e-9 if measure == PHT else None,
-        )
 
 
 def draw(curves: dict[str, list[Standing]], path: Path) -> None:

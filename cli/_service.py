@@ -8,6 +8,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from trustwalk._limits import MAX_PAGE_ROWS
 from trustwalk.cli._options import Paging, parse_count
 from trustwalk.cli._output.progress import working
 from trustwalk.cli._output.text import note, printable
@@ -25,8 +26,6 @@ Reply = TypeVar("Reply")
 Page = TypeVar("Page", bound="_fields.Page")
 PageQuery = TypeVar("PageQuery", bound="schemas.PageQuery")
 Question = TypeVar("Question", bound="_questions.Waiting")
-
-_LARGEST_PAGE = 10_000
 
 
 @contextmanager
@@ -106,7 +105,7 @@ def _joined(read: Callable[[PageQuery], Page], query: PageQuery, paging: Paging,
     limit, cursor = parse_count(paging.limit, "--limit"), paging.cursor
     found: list[object] = []
     while True:
-        size = _LARGEST_PAGE if limit is None else min(limit - len(found), _LARGEST_PAGE)
+        size = MAX_PAGE_ROWS if limit is None else min(limit - len(found), MAX_PAGE_ROWS)
         page = read(query.model_validate(dict(query) | {"limit": size, "cursor": cursor}))
         found += getattr(page, rows)
         cursor = page.next_cursor

@@ -4,13 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
-from trustwalk._limits import quoted
+from trustwalk._limits import MAX_PAGE_ROWS, quoted
 from trustwalk.client._api import Api, Call
 from trustwalk.client._steps import Steps
 from trustwalk.errors import ConflictError, InvalidInputError
 
 _LIST_PAGE_ROWS = 1_000
-_RANKING_PAGE_ROWS = 10_000
 _MOST_STARTS = 3
 
 
@@ -78,4 +77,4 @@ def first(
 
 
 def _limit(k: int | None, taken: int) -> int:
-    return _RANKING_PAGE_ROWS if k is None else min(k - taken, _RANKING_PAGE_ROWS)
+    return MAX_PAGE_ROWS if k is None else min(k - taken, MAX_PAGE_ROWS)

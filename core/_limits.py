@@ -10,6 +10,7 @@ MAX_EVAPORATION = 0.99
 MAX_AVOIDED = 1_000
 MAX_BATCH = 10_000
 MAX_TOP_K = 10_000
+MAX_PAGE_ROWS = 10_000
 MAX_NAMED_AGENTS = 100_000
 MAX_SEED_SETS = 50
 MAX_NOTE_LENGTH = 2_000
@@ -23,7 +24,7 @@ MAX_IMPORT_BYTES = 2 * 1024**3
 CANCELLATION = 1e-12
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -48,7 +49,7 @@ def check_id(value: str, what: str = "agent id") -> str:
 
 def check_name(value: str) -> str:
     """Return the name of a graph or a seed set if it can stand in a URL's path as it is."""
-    if not _NAME.fullmatch(value):
+    if not NAME.fullmatch(value):
         raise InvalidInputError(
             f"the name {quoted(value)} must be 1 to 64 letters, digits, dots, dashes or "
             "underscores, and start with a letter or a digit"

@@ -20,6 +20,7 @@ import numpy as np
 from trustwalk._arrays import Floats, Indices
 from trustwalk._compiled import kernel
 from trustwalk._markov.factors import Factors
+from trustwalk._solver.costs import inverse_bytes
 from trustwalk._solver.threads import thread_count
 from trustwalk.errors import InvalidInputError
 
@@ -92,7 +93,7 @@ def betweenness_bytes(agents: int, edges: int, core_size: int, threads: int) -> 
     """
     # Rows, columns, the block that is about to replace one of them, and the solver's scratch.
     blocks = 4 * 8 * _BLOCK * agents
-    return 8 * core_size**2 + 100 * (agents + edges) + threads * blocks
+    return inverse_bytes(core_size) + 100 * (agents + edges) + threads * blocks
 
 
 def _tasks(factors: Factors, diagonal: Floats) -> list[tuple[Indices, bool]]:

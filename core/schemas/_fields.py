@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from trustwalk._limits import MAX_ID_BYTES, check_id, check_name, check_note
+from trustwalk._limits import MAX_ID_BYTES, MAX_PAGE_ROWS, NAME, check_id, check_name, check_note
 
 
 class Request(BaseModel):
@@ -53,7 +53,7 @@ InteractionId = Annotated[
 Name = Annotated[
     str,
     AfterValidator(check_name),
-    WithJsonSchema({"type": "string", "pattern": "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"}),
+    WithJsonSchema({"type": "string", "pattern": f"^{NAME.pattern}$"}),
 ]
 Label = Annotated[str, AfterValidator(lambda value: check_id(value, "name")), _ID_SCHEMA]
 Note = Annotated[str, AfterValidator(check_note)]
@@ -62,7 +62,7 @@ Moment = Annotated[datetime.datetime, AfterValidator(_in_utc)]
 Cursor = Annotated[
     str | None, Field(max_length=1024, description="The `next_cursor` of the page before.")
 ]
-PageSize = Annotated[int, Field(ge=1, le=10_000, description="The most rows to return.")]
+PageSize = Annotated[int, Field(ge=1, le=MAX_PAGE_ROWS, description="The most rows to return.")]
 
 
 class PageQuery(Request):

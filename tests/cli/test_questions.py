@@ -95,7 +95,7 @@ def test_an_estimate_shows_its_method_and_bound(run, new_graph):
 
 
 def test_pages_are_joined_up_to_the_limit(run, paper, monkeypatch):
-    monkeypatch.setattr(_service, "_LARGEST_PAGE", 3)
+    monkeypatch.setattr(_service, "MAX_PAGE_ROWS", 3)
     edges = paper.get("/edges")["edges"]
     assert run.json("edges", "list", "g", "--limit", "all")["edges"] == edges
     first = run.json("edges", "list", "g", "--limit", 7)

@@ -10,7 +10,7 @@ from trustwalk.errors import ConflictError, InvalidInputError
 @pytest.fixture(autouse=True)
 def small_pages(monkeypatch):
     monkeypatch.setattr(_paging, "_LIST_PAGE_ROWS", 3)
-    monkeypatch.setattr(_paging, "_RANKING_PAGE_ROWS", 2)
+    monkeypatch.setattr(_paging, "MAX_PAGE_ROWS", 2)
 
 
 def targets(ranking):

@@ -11,8 +11,8 @@ from fastapi.routing import APIRoute
 
 from trustwalk._limits import quoted
 from trustwalk.api.service import Service, service_of
-from trustwalk.models import keys, sessions
-from trustwalk.models.keys import Caller
+from trustwalk.models.store import keys, sessions
+from trustwalk.models.store.keys import Caller
 from trustwalk.schemas import Scope
 
 COOKIE = "trustwalk_session"

@@ -25,7 +25,7 @@ from trustwalk.api.routes import (
     trust,
 )
 from trustwalk.api.service import Service
-from trustwalk.models.settings import Settings
+from trustwalk.config.settings import Settings
 from trustwalk.schemas import Problem
 
 _DESCRIPTION = """\

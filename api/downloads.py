@@ -8,7 +8,7 @@ from starlette.types import Receive, Scope, Send
 
 from trustwalk.api.service import Service
 from trustwalk.errors import UnavailableError
-from trustwalk.models import exports
+from trustwalk.models.store import exports
 from trustwalk.schemas import ExportFormat, ExportKind, ExportQuery
 
 MEDIA_TYPES: dict[ExportFormat, str] = {

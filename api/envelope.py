@@ -10,8 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from trustwalk._limits import MAX_JSON_BYTES
 from trustwalk.api.metrics import RequestMetrics
 from trustwalk.api.problems import problem
+from trustwalk.config.logs import log_fields
 from trustwalk.errors import TooLargeError
-from trustwalk.models.logs import log_fields
 
 _log = logging.getLogger("trustwalk.api")
 

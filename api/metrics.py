@@ -14,9 +14,9 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from trustwalk.errors import UnavailableError
-from trustwalk.models import health
-from trustwalk.models.database import Database
-from trustwalk.models.jobs import DURATION_BUCKETS
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs.jobs import DURATION_BUCKETS
+from trustwalk.models.store import health
 
 _PER_GRAPH = {
     "staleness_seconds": ("stale_seconds", "Age of the oldest change that is not scored yet."),

@@ -14,7 +14,7 @@ from starlette.types import Scope
 
 from trustwalk import errors
 from trustwalk._limits import quoted
-from trustwalk.models.logs import hide_secrets
+from trustwalk.config.logs import hide_secrets
 from trustwalk.schemas import Problem
 
 MEDIA_TYPE = "application/problem+json"

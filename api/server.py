@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 import uvicorn
 
 from trustwalk.api.app import create_app
+from trustwalk.config.settings import Settings
 from trustwalk.errors import UnavailableError
-from trustwalk.models.database import Database
-from trustwalk.models.settings import Settings
+from trustwalk.models.db.database import Database
 
 
 def serve(settings: Settings, host: str, port: int) -> None:

@@ -10,14 +10,15 @@ from weakref import WeakValueDictionary
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import HTTPConnection
 
+from trustwalk.config.settings import Settings
 from trustwalk.errors import UnavailableError
-from trustwalk.models import graphs, lookups, scores
-from trustwalk.models.async_pool import AsyncPool
-from trustwalk.models.database import Database
-from trustwalk.models.scenes import MOST_WAITING, Reader
-from trustwalk.models.settings import Settings
+from trustwalk.models.db.async_pool import AsyncPool
+from trustwalk.models.db.database import Database
+from trustwalk.models.store import graphs, lookups
+from trustwalk.queries import scores
+from trustwalk.queries.scenes import MOST_WAITING, Reader
 from trustwalk.schemas import Ranking, TopQuery, Waiting
-from trustwalk.worker.wake import Waker
+from trustwalk.worker.celery.wake import Waker
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from benchmarks.graphs import power_law_transitions, real_transitions, scores_by_definition
 from benchmarks.harness import EPINIONS, Result, in_d, isolated, peak_mb, timed, yardstick
 from trustwalk._arrays import Floats, Indices
-from trustwalk._ranking import TIE
-from trustwalk._solver import Scorer, make_plan, make_scorer
-from trustwalk._solver.bounded import CONFIDENCE, ERROR_BOUND
+from trustwalk._engine.ranking import TIE
+from trustwalk._engine.solver import Scorer, make_plan, make_scorer
+from trustwalk._engine.solver.bounded import CONFIDENCE, ERROR_BOUND
 from trustwalk._vocabulary import MethodChoice
 
 AGENTS, EDGES, K = 1_000_000, 10_000_000, 100

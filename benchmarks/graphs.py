@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from benchmarks.harness import data_file
 from trustwalk._arrays import Floats, Indices
-from trustwalk._ratings import Rules, combine_ratings
+from trustwalk._engine.ratings import Rules, combine_ratings
 
 # The exponents of the in-degree and out-degree distributions, typical of social networks.
 _IN_EXPONENT, _OUT_EXPONENT = 2.2, 2.6

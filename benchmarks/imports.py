@@ -13,11 +13,11 @@ from benchmarks.graphs import power_law
 from benchmarks.harness import Result, isolated, timed
 from benchmarks.service import running_service, write_edges
 from trustwalk._limits import MAX_IMPORT_BYTES
+from trustwalk.config.settings import load_settings
 from trustwalk.errors import TooLargeError
 from trustwalk.files import ReadOptions
-from trustwalk.models.database import Database
-from trustwalk.models.imports import ImportMode, import_file
-from trustwalk.models.settings import load_settings
+from trustwalk.models.db.database import Database
+from trustwalk.models.store.imports import ImportMode, import_file
 
 
 def run(sizes: tuple[int, ...] = (1_000_000, 10_000_000)) -> Iterator[Result]:

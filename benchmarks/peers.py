@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 from benchmarks.graphs import real_transitions
 from benchmarks.harness import BITCOIN_OTC, EPINIONS, Result, in_d, isolated, timed
 from trustwalk._arrays import Floats, Indices
-from trustwalk._solver import make_plan, make_scorer
+from trustwalk._engine.solver import make_plan, make_scorer
 
 K = 100
 

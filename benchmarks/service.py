@@ -18,8 +18,8 @@ from benchmarks.harness import peak_mb
 from tests.support.processes import Cluster, Process
 from tests.support.servers import Server, execute, running_valkey
 from trustwalk.cli._stack.postgres import embedded_postgres
+from trustwalk.config.settings import load_settings
 from trustwalk.migrations import migrate
-from trustwalk.models.settings import load_settings
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from trustwalk.cli._settings import current_settings
 from trustwalk.cli._stack.discovery import DATA_DIR_VARIABLE, default_data_dir
 
 if TYPE_CHECKING:
-    from trustwalk.models.settings import Settings
+    from trustwalk.config.settings import Settings
 
 _DEFAULT_PORT = 8000
 
@@ -66,14 +66,14 @@ def api(
 
 def worker() -> None:
     """Compute scores. Run as many workers as you need, on any machines."""
-    from trustwalk.worker.processes import run_worker
+    from trustwalk.worker.celery.processes import run_worker
 
     run_worker(_prepare_process())
 
 
 def beat() -> None:
     """Keep the schedule: the nightly run, and the sweep that resends lost jobs."""
-    from trustwalk.worker.processes import run_beat
+    from trustwalk.worker.celery.processes import run_beat
 
     run_beat(_prepare_process())
 
@@ -93,13 +93,13 @@ def probe(
 
         check_api(port)
         return
-    from trustwalk.worker.processes import check_alive
+    from trustwalk.worker.celery.processes import check_alive
 
     check_alive(current_settings(), role)
 
 
 def _prepare_process() -> "Settings":
-    from trustwalk.models.logs import configure_logging
+    from trustwalk.config.logs import configure_logging
 
     settings = current_settings()
     configure_logging(settings)

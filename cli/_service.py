@@ -17,9 +17,9 @@ from trustwalk.errors import InvalidInputError
 
 if TYPE_CHECKING:
     from trustwalk import schemas
-    from trustwalk.models.database import Database
-    from trustwalk.models.scenes import Reader
-    from trustwalk.models.settings import Settings
+    from trustwalk.config.settings import Settings
+    from trustwalk.models.db.database import Database
+    from trustwalk.queries.scenes import Reader
     from trustwalk.schemas import _fields, _questions
 
 Reply = TypeVar("Reply")
@@ -32,7 +32,7 @@ Question = TypeVar("Question", bound="_questions.Waiting")
 def open_database() -> Iterator["Database"]:
     """Connect, and refuse a schema that is not this release's."""
     from trustwalk.cli._interrupts import cancelling_on_signal
-    from trustwalk.models.database import Database
+    from trustwalk.models.db.database import Database
 
     settings = current_settings()
     with closing(Database(settings, partial(_wake, settings))) as database, cancelling_on_signal():
@@ -58,7 +58,7 @@ def given(*groups: Any, **options: Any) -> dict[str, Any]:
 
 def ask(answer: Callable[["Reader", str, Question], Reply], graph: str, query: Question) -> Reply:
     """Answer a question, once the revision that it waits for is scored."""
-    from trustwalk.models.scenes import Reader
+    from trustwalk.queries.scenes import Reader
 
     with open_database() as database:
         query = awaited(database, graph, query)
@@ -92,7 +92,7 @@ def read_pages(
 def awaited(database: "Database", graph: str, query: Question) -> Question:
     """Wait as the query asks. Return it with the revision that its answer must then have."""
     from trustwalk.cli._waiting import wait_for_revision
-    from trustwalk.models import graphs
+    from trustwalk.models.store import graphs
 
     if not query.wait or getattr(query, "fresh", False):
         return query
@@ -115,7 +115,7 @@ def _joined(read: Callable[[PageQuery], Page], query: PageQuery, paging: Paging,
 
 def _wake(settings: "Settings") -> None:
     """The write has committed, so nothing here may fail it. Only a write pays to import Celery."""
-    from trustwalk.worker.wake import Waker
+    from trustwalk.worker.celery.wake import Waker
 
     try:
         Waker(settings).wake()

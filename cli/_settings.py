@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from trustwalk.cli._stack.discovery import running_environment
 
 if TYPE_CHECKING:
-    from trustwalk.models.settings import Settings
+    from trustwalk.config.settings import Settings
 
 PREFIX = "TRUSTWALK_"
 _DATABASE_URL = "TRUSTWALK_DATABASE_URL"
@@ -31,7 +31,7 @@ def current_variables() -> dict[str, str]:
 
 def current_settings() -> "Settings":
     """The settings for any command that talks to the service's database or broker."""
-    from trustwalk.models.settings import Settings, load_settings
+    from trustwalk.config.settings import Settings, load_settings
 
     values = {name.removeprefix(PREFIX).lower(): v for name, v in current_variables().items()}
     return load_settings(**{name: values[name] for name in values.keys() & Settings.model_fields})

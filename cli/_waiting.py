@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from trustwalk.cli._output.progress import Report, working
 from trustwalk.cli._output.text import note
 from trustwalk.errors import ConflictError, UnavailableError
-from trustwalk.models import graphs, health, jobs
-from trustwalk.models.database import Database
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs import jobs
+from trustwalk.models.store import graphs, health
 from trustwalk.schemas import Job, JobQuery
 
 _FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.02, 0.5

@@ -6,7 +6,7 @@ from typing import TypedDict
 from trustwalk.schemas import Combine, MethodChoice, Variant
 
 
-class Settings(TypedDict, total=False):
+class SettingKeywords(TypedDict, total=False):
     """The fields of ``GraphSettings``."""
 
     evaporation: float

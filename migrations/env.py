@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from trustwalk.models.tables import SCHEMA, metadata
+from trustwalk.models.db.tables import SCHEMA, metadata
 
 context.configure(
     connection=context.config.attributes["connection"],

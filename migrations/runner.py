@@ -7,10 +7,10 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import Connection, text
 
+from trustwalk.config.settings import Settings
 from trustwalk.errors import InvalidInputError
-from trustwalk.models.database import Database, refuse_newer_schema, set_local
-from trustwalk.models.settings import Settings
-from trustwalk.models.tables import SCHEMA
+from trustwalk.models.db.database import Database, refuse_newer_schema, set_local
+from trustwalk.models.db.tables import SCHEMA
 
 _LOCK = text("SELECT pg_advisory_xact_lock(hashtextextended('trustwalk migrations', 0))")
 

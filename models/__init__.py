@@ -1,1 +1,1 @@
-"""Settings, tables, and every query and transaction. Internal to the service."""
+"""Every table, SQL statement and transaction. Internal to the service."""

@@ -7,12 +7,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from trustwalk._arrays import Floats, Indices
-from trustwalk._solver import Plan, Scorer, make_plan, make_scorer
+from trustwalk._internal import Plan, Scorer, make_plan, make_scorer
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.errors import LimitError
-from trustwalk.models import results
-from trustwalk.models.database import Record
-from trustwalk.models.networks import Network
+from trustwalk.models.db.database import Record
+from trustwalk.models.store import results
+from trustwalk.models.store.loading import GraphData
 from trustwalk.schemas import GraphSettings
 from trustwalk.worker.lease import Lease
 
@@ -21,24 +21,24 @@ DIAGONALS: tuple[Variant, ...] = ("base", "blocked")
 
 
 @dataclass(frozen=True)
-class Problem:
+class Workload:
     """What a job has to solve. ``sources`` are the agents whose rankings it stores."""
 
-    network: Network
+    graph_data: GraphData
     settings: GraphSettings
     sources: Indices
 
     def stored(self, variants: Iterable[Variant]) -> list[Variant]:
         """Without flags the variants are all equal, and only ``base`` is computed."""
-        return list(variants) if len(self.network.flagged) else ["base"]
+        return list(variants) if len(self.graph_data.flagged) else ["base"]
 
     def plan(self, method: MethodChoice, memory_bytes: int, threads: int) -> Plan:
         """Estimate the work and pick a method that fits the budget."""
         try:
             return make_plan(
-                self.network.ratings.transitions,
+                self.graph_data.ratings.transitions,
                 k=self.settings.top_k,
-                flagged=self.network.flagged,
+                flagged=self.graph_data.flagged,
                 variants=self._solved,
                 sources=self.sources,
                 method=method,
@@ -51,9 +51,9 @@ class Problem:
     def solve(self, plan: Plan, threads: int) -> Scorer:
         """Carry out a plan, up to the point where sources can be ranked."""
         return make_scorer(
-            self.network.ratings.transitions,
+            self.graph_data.ratings.transitions,
             plan,
-            flagged=self.network.flagged,
+            flagged=self.graph_data.flagged,
             variants=self._solved,
             threads=threads,
         )
@@ -68,13 +68,13 @@ class Draft:
     """A snapshot that is not yet published, with its graph solved."""
 
     snapshot: Record
-    problem: Problem
+    workload: Workload
     plan: Plan
     scorer: Scorer
 
     def exact_diagonals(self) -> dict[Variant, Floats]:
         """Return the diagonals of ``DIAGONALS``, or none under the bounded method."""
-        found = {v: self.scorer.diagonal(v) for v in self.problem.stored(DIAGONALS)}
+        found = {v: self.scorer.diagonal(v) for v in self.workload.stored(DIAGONALS)}
         return {variant: values for variant, values in found.items() if values is not None}
 
     def rank(
@@ -84,23 +84,23 @@ class Draft:
 
         ``done`` is the step's progress so far.
         """
-        problem, size = self.problem, self.plan.block_size
-        variants = problem.stored(problem.settings.variants)
+        workload, size = self.workload, self.plan.block_size
+        variants = workload.stored(workload.settings.variants)
         diagonals = {variant: np.empty(len(sources)) for variant in variants}
         for start in range(0, len(sources), size):
             lease.report("ranking", done + (0.95 - done) * start / len(sources))
             chunk = slice(start, start + size)
             for variant in variants:
-                found = self.scorer.rankings(variant, sources[chunk], problem.settings.top_k)
-                numbers = problem.network.numbers
+                found = self.scorer.rankings(variant, sources[chunk], workload.settings.top_k)
+                numbers = workload.graph_data.numbers
                 results.save_rankings(connection, self.snapshot.id, variant, numbers, found)
                 diagonals[variant][chunk] = found.diagonal
         return diagonals
 
 
-def choose_sources(network: Network, settings: GraphSettings) -> Indices:
+def choose_sources(graph_data: GraphData, settings: GraphSettings) -> Indices:
     """Return the indices of all agents, or of those named sources that exist."""
     if settings.sources is None:
-        return np.arange(len(network.agents))
+        return np.arange(len(graph_data.agents))
     named = set(settings.sources)
-    return np.flatnonzero([agent in named for agent in network.agents])
+    return np.flatnonzero([agent in named for agent in graph_data.agents])

@@ -7,11 +7,11 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
+from trustwalk.config.logs import log_fields
 from trustwalk.errors import UnavailableError
-from trustwalk.models import steps
-from trustwalk.models.database import Database
-from trustwalk.models.logs import log_fields
-from trustwalk.models.steps import LeaseLostError, Step
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs import steps
+from trustwalk.models.jobs.steps import LeaseLostError, Step
 
 _log = logging.getLogger(__name__)
 

@@ -7,19 +7,19 @@ import numpy as np
 from sqlalchemy import Connection
 
 from trustwalk._arrays import Floats
-from trustwalk._iteration import Walk
-from trustwalk._markov import (
+from trustwalk._internal import (
+    Scorer,
+    Walk,
     betweenness,
     betweenness_bytes,
     betweenness_seconds,
     centralities,
     factor_pseudoinverse,
 )
-from trustwalk._solver import Scorer
 from trustwalk._vocabulary import SeedMeasure, Variant
-from trustwalk.models import results, snapshots
-from trustwalk.models.database import Record
-from trustwalk.worker.drafts import Draft, Problem
+from trustwalk.models.db.database import Record
+from trustwalk.models.store import results, snapshots
+from trustwalk.worker.drafts import Draft, Workload
 from trustwalk.worker.lease import Lease
 
 _log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ def save(
     lease: Lease,
     connection: Connection,
     snapshot: Record,
-    problem: Problem,
+    workload: Workload,
     diagonals: Mapping[Variant, Floats],
     scorer: Scorer | None,
     threads: int,
@@ -38,8 +38,8 @@ def save(
 
     Betweenness is computed given an exact ``scorer``. Otherwise the published one is carried over.
     """
-    network = problem.network
-    walk = Walk(network.ratings.transitions)
+    graph_data = workload.graph_data
+    walk = Walk(graph_data.ratings.transitions)
     factors = factor_pseudoinverse(walk, diagonals.get("base"))
     snapshots.save_factors(connection, snapshot.id, factors)
 
@@ -47,14 +47,14 @@ def save(
     if "base" in diagonals:
         measures["base_global_trust"] = _global_trust(walk, diagonals["base"])
     if "blocked" in diagonals:
-        unflagged = walk.without(network.flagged)
+        unflagged = walk.without(graph_data.flagged)
         measures["global_trust"] = _global_trust(unflagged, diagonals["blocked"])
-    elif "base" in diagonals and not len(network.flagged):
+    elif "base" in diagonals and not len(graph_data.flagged):
         measures["global_trust"] = measures["base_global_trust"]
 
     revision = None
     if scorer is not None:
-        revision = network.revision
+        revision = graph_data.revision
         measures["betweenness"] = betweenness(
             factors,
             scorer.visits_from,
@@ -62,17 +62,17 @@ def save(
             lambda done: lease.report("betweenness", 0.3 + 0.2 * done),
             threads=threads,
         )
-    elif earlier := results.earlier_betweenness(connection, snapshot.graph_id, network.numbers):
+    elif earlier := results.earlier_betweenness(connection, snapshot.graph_id, graph_data.numbers):
         measures["betweenness"], revision = earlier
-    results.save_centralities(connection, snapshot.id, network.numbers, measures)
-    _save_seed_scores(lease, connection, snapshot, problem, diagonals)
+    results.save_centralities(connection, snapshot.id, graph_data.numbers, measures)
+    _save_seed_scores(lease, connection, snapshot, workload, diagonals)
     return revision
 
 
 def wants_betweenness(lease: Lease, draft: Draft, threads: int) -> bool:
     """Say whether the graph is small or the job asks, unless that could cost the job its scores."""
-    settings, problem = lease.database.settings, draft.problem
-    size = len(problem.network.agents)
+    settings, workload = lease.database.settings, draft.workload
+    size = len(workload.graph_data.agents)
     is_small = size <= settings.betweenness_agents
     if not (is_small or lease.step.betweenness):
         return False
@@ -81,7 +81,7 @@ def wants_betweenness(lease: Lease, draft: Draft, threads: int) -> bool:
             "left betweenness out: its %.0f MB are over TRUSTWALK_JOB_MEMORY_MB", peak / 2**20
         )
         return False
-    lists = len(problem.sources) * len(problem.stored(problem.settings.variants))
+    lists = len(workload.sources) * len(workload.stored(workload.settings.variants))
     seconds = betweenness_seconds(size, draft.plan.ranking_seconds * size / max(lists, 1)) / threads
     if not is_small and seconds > settings.job_timeout_seconds / 2:
         _log.warning(
@@ -94,7 +94,7 @@ def wants_betweenness(lease: Lease, draft: Draft, threads: int) -> bool:
 
 def peak_with_betweenness(draft: Draft, threads: int) -> int:
     """Estimate the bytes that a job holds at most if it computes betweenness."""
-    transitions, plan = draft.problem.network.ratings.transitions, draft.plan
+    transitions, plan = draft.workload.graph_data.ratings.transitions, draft.plan
     extra = betweenness_bytes(transitions.shape[0], transitions.nnz, plan.core_size, threads)
     return plan.memory_bytes + extra
 
@@ -108,27 +108,27 @@ def _save_seed_scores(
     lease: Lease,
     connection: Connection,
     snapshot: Record,
-    problem: Problem,
+    workload: Workload,
     diagonals: Mapping[Variant, Floats],
 ) -> None:
-    network = problem.network
-    if not network.seed_sets:
+    graph_data = workload.graph_data
+    if not graph_data.seed_sets:
         return
-    graph = network.as_graph(
+    graph = graph_data.as_graph(
         diagonals,
         bounded=snapshot.method == "bounded",
         memory_bytes=lease.database.settings.job_memory_bytes,
     )
-    for variant in problem.stored(problem.settings.variants):
+    for variant in workload.stored(workload.settings.variants):
         # PHT divides by the diagonal. Without one it is left to be answered on demand.
         has_diagonal = ("base" if variant == "base" else "blocked") in diagonals
         measures: list[SeedMeasure] = ["pagerank", "pht"] if has_diagonal else ["pagerank"]
-        for name in network.seed_sets:
-            if not (seeds := network.seeds(name)):
+        for name in graph_data.seed_sets:
+            if not (seeds := graph_data.seeds(name)):
                 continue
             for measure in measures:
-                scores = graph.seeded_many(seeds, network.agents, measure, variant=variant)
+                scores = graph.seeded_many(seeds, graph_data.agents, measure, variant=variant)
                 key = (name, variant, measure)
                 results.save_seed_ranking(
-                    connection, snapshot.id, key, network.numbers, np.array(scores)
+                    connection, snapshot.id, key, graph_data.numbers, np.array(scores)
                 )

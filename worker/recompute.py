@@ -11,14 +11,16 @@ import numpy as np
 from sqlalchemy import Connection
 
 from trustwalk._arrays import Floats
-from trustwalk._solver import Plan
+from trustwalk._internal import Plan
 from trustwalk._vocabulary import MethodChoice, Variant
-from trustwalk.models import arrays, graphs, jobs, networks, revisions, snapshots, steps
-from trustwalk.models.database import Record
-from trustwalk.models.steps import LeaseLostError
+from trustwalk.models.db import arrays
+from trustwalk.models.db.database import Record
+from trustwalk.models.jobs import jobs, steps
+from trustwalk.models.jobs.steps import LeaseLostError
+from trustwalk.models.store import graphs, loading, revisions, snapshots
 from trustwalk.schemas import GraphSettings
 from trustwalk.worker import measures, recent_drafts
-from trustwalk.worker.drafts import DIAGONALS, Draft, Problem, choose_sources
+from trustwalk.worker.drafts import DIAGONALS, Draft, Workload, choose_sources
 from trustwalk.worker.lease import Lease
 
 _MOST_BLOCKS = 10_000
@@ -36,17 +38,17 @@ def run(lease: Lease, threads: int) -> str:
 
 def _solve(lease: Lease, threads: int) -> str:
     database, step = lease.database, lease.step
-    problem = _read(lease)
-    if problem is None:
+    workload = _read(lease)
+    if workload is None:
         return "the scores were already up to date"
-    draft = _start_draft(lease, problem, threads)
+    draft = _start_draft(lease, workload, threads)
     snapshot, is_exact = draft.snapshot, draft.plan.method == "exact"
     blocks = _count_blocks(lease, draft)
     if blocks > 1:
         lease.most_progress = jobs.PROGRESS_BEFORE_BLOCKS
 
     with steps.transaction(database, step) as connection:
-        snapshots.save_network(connection, snapshot.id, problem.network)
+        snapshots.save_graph_data(connection, snapshot.id, workload.graph_data)
         betweenness = None
         if is_exact:
             diagonals = draft.exact_diagonals()
@@ -57,19 +59,19 @@ def _solve(lease: Lease, threads: int) -> str:
                 _make_room(lease, measures.peak_with_betweenness(draft, threads))
                 scorer = draft.scorer
             betweenness = measures.save(
-                lease, connection, snapshot, problem, diagonals, scorer, threads
+                lease, connection, snapshot, workload, diagonals, scorer, threads
             )
         if blocks > 1:
-            arrays.save(connection, snapshot.id, {f"{_SCRATCH}sources": problem.sources})
+            arrays.save(connection, snapshot.id, {f"{_SCRATCH}sources": workload.sources})
             steps.hold(connection, step)
             snapshots.note_betweenness(connection, snapshot.id, betweenness)
             steps.split(connection, step, blocks)
             recent_drafts.keep(step.job_id, draft)
             return f"split revision {snapshot.revision} into {blocks} blocks"
 
-        estimates = draft.rank(lease, connection, problem.sources, done=0.5 if is_exact else 0.1)
+        estimates = draft.rank(lease, connection, workload.sources, done=0.5 if is_exact else 0.1)
         if not is_exact:
-            betweenness = _measure_from(estimates, lease, connection, snapshot, problem, threads)
+            betweenness = _measure_from(estimates, lease, connection, snapshot, workload, threads)
         return _publish(lease, connection, snapshot, betweenness)
 
 
@@ -78,11 +80,11 @@ def _rank_block(lease: Lease, threads: int) -> str:
     draft = recent_drafts.take(step.job_id)
     if draft is None:
         lease.report("solving", 0)
-        snapshot, problem = _reopen(lease)
-        plan = _plan(lease, problem, snapshot.method, threads)
-        draft = Draft(snapshot, problem, plan, problem.solve(plan, threads))
+        snapshot, workload = _reopen(lease)
+        plan = _plan(lease, workload, snapshot.method, threads)
+        draft = Draft(snapshot, workload, plan, workload.solve(plan, threads))
     recent_drafts.keep(step.job_id, draft)
-    sources = np.array_split(draft.problem.sources, step.blocks)[step.block]
+    sources = np.array_split(draft.workload.sources, step.blocks)[step.block]
 
     with steps.transaction(database, step) as connection:
         estimates = draft.rank(lease, connection, sources, done=0)
@@ -102,18 +104,18 @@ def _finish_split_job(lease: Lease, threads: int) -> str:
         snapshot = _find_draft(connection, lease)
         betweenness = snapshot.betweenness_revision
         if snapshot.method == "bounded":
-            problem = draft.problem if draft else _reopen(lease)[1]
+            workload = draft.workload if draft else _reopen(lease)[1]
             pieces = arrays.load(connection, snapshot.id, f"{_SCRATCH}diagonal/")
             estimates = {
                 variant: np.concatenate([pieces[f"{variant}/{b}"] for b in range(step.blocks)])
-                for variant in problem.stored(problem.settings.variants)
+                for variant in workload.stored(workload.settings.variants)
             }
-            betweenness = _measure_from(estimates, lease, connection, snapshot, problem, threads)
+            betweenness = _measure_from(estimates, lease, connection, snapshot, workload, threads)
         arrays.discard(connection, snapshot.id, _SCRATCH)
         return _publish(lease, connection, snapshot, betweenness)
 
 
-def _read(lease: Lease) -> Problem | None:
+def _read(lease: Lease) -> Workload | None:
     """Read the newest revision, or end the job if an earlier one has already scored it."""
     database, step = lease.database, lease.step
     lease.report("reading", 0)
@@ -124,10 +126,10 @@ def _read(lease: Lease) -> Problem | None:
         if step.trigger != "change" or graph.revision > graph.scored_revision:
             settings = GraphSettings.model_validate(graph.settings)
             graphs.check_stored_scores(settings, graph.agents, database.settings)
-            networks.check_memory(connection, graph, database.settings.job_memory_bytes)
+            loading.check_memory(connection, graph, database.settings.job_memory_bytes)
             _make_room(lease, graph.edges * _PLANNING_BYTES_PER_EDGE)
-            network = networks.read(connection, graph)
-            return Problem(network, settings, choose_sources(network, settings))
+            graph_data = loading.read(connection, graph)
+            return Workload(graph_data, settings, choose_sources(graph_data, settings))
     with steps.transaction(database, step) as connection:
         steps.hold(connection, step)
         jobs.note(connection, step.job_id, revision=graph.revision)
@@ -135,25 +137,25 @@ def _read(lease: Lease) -> Problem | None:
     return None
 
 
-def _start_draft(lease: Lease, problem: Problem, threads: int) -> Draft:
+def _start_draft(lease: Lease, workload: Workload, threads: int) -> Draft:
     database, step = lease.database, lease.step
     lease.report("planning", 0.05)
-    plan = _plan(lease, problem, problem.settings.method, threads)
+    plan = _plan(lease, workload, workload.settings.method, threads)
     with steps.transaction(database, step) as connection:
         steps.hold(connection, step)
         nightly = step.trigger == "nightly"
         snapshot = snapshots.draft(
-            connection, step.graph_id, problem.network, problem.settings, plan, nightly=nightly
+            connection, step.graph_id, workload.graph_data, workload.settings, plan, nightly=nightly
         )
         facts = {"snapshot_id": snapshot.id, "revision": snapshot.revision, "method": plan.method}
         jobs.note(connection, step.job_id, **facts)
     lease.report("solving", 0.1)
-    return Draft(snapshot, problem, plan, problem.solve(plan, threads))
+    return Draft(snapshot, workload, plan, workload.solve(plan, threads))
 
 
-def _plan(lease: Lease, problem: Problem, method: MethodChoice, threads: int) -> Plan:
-    _make_room(lease, problem.network.ratings.transitions.nnz * _PLANNING_BYTES_PER_EDGE)
-    plan = problem.plan(method, lease.database.settings.job_memory_bytes, threads)
+def _plan(lease: Lease, workload: Workload, method: MethodChoice, threads: int) -> Plan:
+    _make_room(lease, workload.graph_data.ratings.transitions.nnz * _PLANNING_BYTES_PER_EDGE)
+    plan = workload.plan(method, lease.database.settings.job_memory_bytes, threads)
     _make_room(lease, plan.memory_bytes)
     return plan
 
@@ -167,16 +169,16 @@ def _count_blocks(lease: Lease, draft: Draft) -> int:
     if seconds <= settings.split_seconds:
         return 1
     return min(
-        math.ceil(seconds / settings.block_seconds), len(draft.problem.sources), _MOST_BLOCKS
+        math.ceil(seconds / settings.block_seconds), len(draft.workload.sources), _MOST_BLOCKS
     )
 
 
-def _reopen(lease: Lease) -> tuple[Record, Problem]:
+def _reopen(lease: Lease) -> tuple[Record, Workload]:
     with steps.reading(lease.database, lease.step) as connection:
         snapshot = _find_draft(connection, lease)
-        network = snapshots.load_network(connection, snapshot)
+        graph_data = snapshots.load_graph_data(connection, snapshot)
         sources = arrays.load(connection, snapshot.id, f"{_SCRATCH}sources")[""]
-    return snapshot, Problem(network, GraphSettings.model_validate(snapshot.settings), sources)
+    return snapshot, Workload(graph_data, GraphSettings.model_validate(snapshot.settings), sources)
 
 
 def _find_draft(connection: Connection, lease: Lease) -> Record:
@@ -191,13 +193,13 @@ def _measure_from(
     lease: Lease,
     connection: Connection,
     snapshot: Record,
-    problem: Problem,
+    workload: Workload,
     threads: int,
 ) -> int | None:
     """Store a bounded snapshot's measures. Its walks estimate the diagonals if all were ranked."""
-    size = len(problem.network.agents)
+    size = len(workload.graph_data.agents)
     whole = {v: values for v, values in estimates.items() if v in DIAGONALS and len(values) == size}
-    return measures.save(lease, connection, snapshot, problem, whole, None, threads)
+    return measures.save(lease, connection, snapshot, workload, whole, None, threads)
 
 
 def _publish(

@@ -4,15 +4,15 @@ import logging
 import socket
 import time
 
-from trustwalk._solver.threads import thread_count
+from trustwalk._internal import thread_count
+from trustwalk.config.logs import hide_secrets, log_fields
 from trustwalk.errors import LimitError, TrustwalkError, UnavailableError
-from trustwalk.models import retention, steps
-from trustwalk.models.database import Database
-from trustwalk.models.logs import hide_secrets, log_fields
-from trustwalk.models.steps import LeaseLostError, Step
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs import retention, steps
+from trustwalk.models.jobs.steps import LeaseLostError, Step
 from trustwalk.worker import recent_drafts, recompute
+from trustwalk.worker.celery.wake import Waker
 from trustwalk.worker.lease import Lease
-from trustwalk.worker.wake import Waker
 
 _log = logging.getLogger(__name__)
 

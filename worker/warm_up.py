@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from trustwalk._iteration import Walk
-from trustwalk._markov import betweenness, centralities, factor_pseudoinverse
-from trustwalk._ratings import Rules, combine_ratings
-from trustwalk._solver import make_plan, make_scorer
+from trustwalk._internal import (
+    Rules,
+    Walk,
+    betweenness,
+    centralities,
+    combine_ratings,
+    factor_pseudoinverse,
+    make_plan,
+    make_scorer,
+)
 
 _AGENTS = 60
 

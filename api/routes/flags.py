@@ -8,7 +8,8 @@ from trustwalk import schemas
 from trustwalk.api.access import caller_of, needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import flags, questions
+from trustwalk.models.store import flags
+from trustwalk.queries import questions
 from trustwalk.schemas._fields import AgentId, Name
 
 router = guarded_router("flags", f"{GRAPH}/flags")

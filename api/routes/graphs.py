@@ -8,7 +8,7 @@ from trustwalk import schemas
 from trustwalk.api.access import caller_of, needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import graphs
+from trustwalk.models.store import graphs
 from trustwalk.schemas import Waiting
 from trustwalk.schemas._fields import Name
 

@@ -11,8 +11,8 @@ from trustwalk.api.access import caller_of, needs
 from trustwalk.api.routes import guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.errors import ConflictError, UnavailableError
-from trustwalk.models import health
-from trustwalk.models.database import Database
+from trustwalk.models.db.database import Database
+from trustwalk.models.store import health
 
 router = guarded_router("health")
 open_router = APIRouter(tags=["health"])

@@ -9,7 +9,7 @@ from trustwalk import schemas
 from trustwalk.api.access import needs, require_graph
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import jobs
+from trustwalk.models.jobs import jobs
 from trustwalk.schemas._fields import Name
 
 router = guarded_router("jobs")

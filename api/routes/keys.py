@@ -8,7 +8,7 @@ from trustwalk import schemas
 from trustwalk.api.access import COOKIE, caller_of, needs
 from trustwalk.api.routes import guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import audit, keys, sessions
+from trustwalk.models.store import audit, keys, sessions
 
 router = guarded_router("access", "/v1")
 

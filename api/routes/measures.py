@@ -9,7 +9,7 @@ from trustwalk import schemas
 from trustwalk.api.access import needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import leaderboards, walks
+from trustwalk.queries import leaderboards, walks
 from trustwalk.schemas._fields import Name
 
 router = guarded_router("measures", GRAPH)

@@ -9,7 +9,8 @@ from trustwalk import schemas
 from trustwalk.api.access import needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import seed_scores, seeds
+from trustwalk.models.store import seeds
+from trustwalk.queries import seed_scores
 from trustwalk.schemas._fields import Name
 
 router = guarded_router("seeds", f"{GRAPH}/seeds")

@@ -10,7 +10,7 @@ from trustwalk.api.downloads import MEDIA_TYPES, Download
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.api.uploads import FILE_BODY, ImportQuery, ListQuery, received_file
-from trustwalk.models import graphs, imports
+from trustwalk.models.store import graphs, imports
 from trustwalk.schemas._fields import Name
 
 router = guarded_router("files", GRAPH)

@@ -8,7 +8,7 @@ from trustwalk import schemas
 from trustwalk.api.access import needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models import questions, scores
+from trustwalk.queries import questions, scores
 from trustwalk.schemas._fields import Name
 from trustwalk.schemas._questions import Question
 

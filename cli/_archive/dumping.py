@@ -6,7 +6,7 @@ from trustwalk.cli._archive.tools import inspect_server, is_archive
 from trustwalk.cli._stack.child import run
 from trustwalk.cli._stack.private_files import replacing
 from trustwalk.errors import InvalidInputError, NotFoundError
-from trustwalk.models.tables import SCHEMA
+from trustwalk.models.db.tables import SCHEMA
 
 
 def write_backup(url: str, path: Path) -> None:

@@ -17,7 +17,7 @@ from typing import IO
 from trustwalk.cli._archive.tools import inspect_server, is_archive, newest_program
 from trustwalk.cli._stack.child import last_words
 from trustwalk.errors import ConflictError, InvalidInputError
-from trustwalk.models.tables import SCHEMA, SCHEMA_VERSION
+from trustwalk.models.db.tables import SCHEMA, SCHEMA_VERSION
 
 _VERSION_ROW = re.compile(rb"FROM stdin;\n(\w+)\n")
 _PRIVILEGE_ENTRY = re.compile(rb"^\d+; \d+ \d+ ACL (?:- SCHEMA )?%s .*\n" % SCHEMA.encode(), re.M)

@@ -13,7 +13,7 @@ from psycopg2.extensions import make_dsn, parse_dsn
 
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
 from trustwalk.errors import InvalidInputError, UnavailableError
-from trustwalk.models.tables import SCHEMA
+from trustwalk.models.db.tables import SCHEMA
 
 
 @dataclass(frozen=True)

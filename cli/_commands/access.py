@@ -39,7 +39,7 @@ def create_key(
 
     Example: `KEY=$(trustwalk keys create shop --scope write --graph market)`
     """
-    from trustwalk.models import keys
+    from trustwalk.models.store import keys
     from trustwalk.schemas import NewKey
 
     new = NewKey(name=name, scope=scope, graphs=graphs or None, rate_limit=rate_limit)
@@ -57,7 +57,7 @@ def list_keys(format: AsRows = "table") -> None:
 
     Example: `trustwalk keys list`
     """
-    from trustwalk.models import keys
+    from trustwalk.models.store import keys
     from trustwalk.schemas import Key
 
     with open_database() as database:
@@ -74,7 +74,7 @@ def revoke_key(
 
     Example: `trustwalk keys revoke 3f9c2a71b0de`
     """
-    from trustwalk.models import keys
+    from trustwalk.models.store import keys
 
     # Someone who has found a leaked secret will paste it whole, and it must not be echoed.
     if key_id.startswith("tw_"):
@@ -92,7 +92,7 @@ def grant(role: Role, graphs: Graphs = None, format: AsReply = "table") -> None:
 
     Example: `trustwalk grant analyst --graph market`
     """
-    from trustwalk.models.roles import grant_views
+    from trustwalk.models.store.roles import grant_views
 
     with open_database() as database:
         password = grant_views(database, role, graphs or None, actor())
@@ -111,7 +111,7 @@ def revoke(role: Role, format: AsReply = "table") -> None:
 
     Example: `trustwalk revoke analyst`
     """
-    from trustwalk.models.roles import revoke_views
+    from trustwalk.models.store.roles import revoke_views
 
     with open_database() as database:
         revoke_views(database, role, actor())
@@ -130,7 +130,7 @@ def audit(
 
     Example: `trustwalk audit --graph market --limit 20`
     """
-    from trustwalk.models.audit import list_events
+    from trustwalk.models.store.audit import list_events
     from trustwalk.schemas import AuditEvent, AuditQuery
 
     page = read_pages(list_events, AuditQuery(graph=graph), paging, "events")

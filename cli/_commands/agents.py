@@ -26,7 +26,7 @@ def list_(
 
     Example: `trustwalk agents list market --prefix shop-`
     """
-    from trustwalk.models.agents import list_agents
+    from trustwalk.models.store.agents import list_agents
     from trustwalk.schemas import AgentQuery
 
     page = read_pages(list_agents, AgentQuery(prefix=prefix or None), paging, "agents", graph)
@@ -38,7 +38,7 @@ def show(graph: GraphName, agent: Agent, format: AsReply = "table") -> None:
 
     Example: `trustwalk agents show market bob`
     """
-    from trustwalk.models import leaderboards
+    from trustwalk.queries import leaderboards
 
     with open_database() as database:
         profile = leaderboards.profile(database, graph, agent)
@@ -67,7 +67,7 @@ def erase(graph: GraphName, agent: Agent, yes: Yes = False, format: AsReply = "t
 
     Example: `trustwalk agents erase market bob --yes`
     """
-    from trustwalk.models.agents import erase_agent
+    from trustwalk.models.store.agents import erase_agent
 
     with open_database() as database:
         confirm(f"Erase {agent!r} from {graph!r}, with all its interactions?", yes)

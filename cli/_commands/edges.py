@@ -32,7 +32,7 @@ def record(
 
     Example: `trustwalk record market alice bob --weight 5 --id order-1017`
     """
-    from trustwalk.models import interactions
+    from trustwalk.models.store import interactions
     from trustwalk.schemas import Interaction, InteractionBatch
 
     interaction = Interaction(**given(source=source, target=target, weight=weight, at=at, id=id))
@@ -58,7 +58,7 @@ def list_(
 
     Example: `trustwalk edges list market --target bob`
     """
-    from trustwalk.models.edges import list_edges
+    from trustwalk.models.store.edges import list_edges
     from trustwalk.schemas import EdgeQuery
 
     query = EdgeQuery(source=source, target=target)
@@ -79,7 +79,7 @@ def put(
 
     Example: `trustwalk edges set market alice bob --weight -2`
     """
-    from trustwalk.models.edges import set_edges
+    from trustwalk.models.store.edges import set_edges
     from trustwalk.schemas import EdgeBatch, Rating
 
     rating = Rating(**given(source=source, target=target, weight=weight, at=at))
@@ -93,7 +93,7 @@ def remove(graph: GraphName, source: Source, target: Target, format: AsReply = "
 
     Example: `trustwalk edges remove market alice bob`
     """
-    from trustwalk.models.edges import remove_edge
+    from trustwalk.models.store.edges import remove_edge
 
     with open_database() as database:
         change = remove_edge(database, graph, source, target)

@@ -46,7 +46,7 @@ def explain(
 
     Example: `trustwalk explain market alice bob --limit 5`
     """
-    from trustwalk.models import questions
+    from trustwalk.queries import questions
     from trustwalk.schemas import ExplainQuery
 
     fields = given(view, freshness, avoid_distrusted=avoid_distrusted, limit=limit)

@@ -68,12 +68,12 @@ def flag(
 
     with open_database() as database:
         if file is None:
-            from trustwalk.models.flags import flag_agents
+            from trustwalk.models.store.flags import flag_agents
 
             reasons = dict.fromkeys(agents or (), reason)
             listed = flag_agents(database, graph, reasons, actor(), skip_unknown=skip_unknown)
         else:
-            from trustwalk.models.imports import import_flags
+            from trustwalk.models.store.imports import import_flags
 
             listed = import_flags(
                 database, graph, file, options, actor(), reason=reason, skip_unknown=skip_unknown
@@ -91,7 +91,7 @@ def unflag(
 
     Example: `trustwalk unflag market mallory`
     """
-    from trustwalk.models.flags import unflag_agent
+    from trustwalk.models.store.flags import unflag_agent
 
     with open_database() as database:
         change = unflag_agent(database, graph, agent, actor())
@@ -112,7 +112,7 @@ def flags(
 
     Example: `trustwalk flags market mallory --history`
     """
-    from trustwalk.models.flags import list_flags
+    from trustwalk.models.store.flags import list_flags
     from trustwalk.schemas import FlagQuery
 
     query = FlagQuery(**given(agent=agent, history=history))
@@ -124,7 +124,7 @@ def flags(
 
 
 def _preview(graph: str, agent: str, limit: int, order: FallOrder, format: RowsFormat) -> None:
-    from trustwalk.models.questions import preview_flag
+    from trustwalk.queries.questions import preview_flag
     from trustwalk.schemas import PreviewQuery
 
     # A flag would be set on the newest revision, so that is the one to look at.

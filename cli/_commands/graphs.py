@@ -76,7 +76,7 @@ def list_(*, paging: Paging, format: AsRows = "table") -> None:
 
     Example: `trustwalk graphs list`
     """
-    from trustwalk.models.graphs import list_graphs
+    from trustwalk.models.store.graphs import list_graphs
     from trustwalk.schemas import PageQuery
 
     page = read_pages(list_graphs, PageQuery(), paging, "graphs")
@@ -89,7 +89,7 @@ def show(graph: GraphName, format: AsReply = "table") -> None:
 
     Example: `trustwalk graphs show market`
     """
-    from trustwalk.models.graphs import get_graph
+    from trustwalk.models.store.graphs import get_graph
 
     with open_database() as database:
         _print_graph(get_graph(database, graph), format)
@@ -100,7 +100,7 @@ def create(graph: GraphName, *, settings: SettingOptions, format: AsReply = "tab
 
     Example: `trustwalk graphs create market --evaporation 0.2 --half-life-days 180`
     """
-    from trustwalk.models import graphs
+    from trustwalk.models.store import graphs
     from trustwalk.schemas import GraphSettings
 
     wanted = GraphSettings(**settings.changes())
@@ -121,7 +121,7 @@ def update(graph: GraphName, *, settings: SettingOptions, format: AsReply = "tab
 
     Example: `trustwalk graphs set market --top-k 500 --half-life-days off`
     """
-    from trustwalk.models.graphs import update_graph
+    from trustwalk.models.store.graphs import update_graph
     from trustwalk.schemas import GraphSettings
 
     changes = GraphSettings(**settings.changes()).model_dump(exclude_unset=True)
@@ -136,7 +136,7 @@ def delete(graph: GraphName, yes: Yes = False, format: AsReply = "table") -> Non
 
     Example: `trustwalk graphs delete market --yes`
     """
-    from trustwalk.models import graphs
+    from trustwalk.models.store import graphs
 
     with open_database() as database:
         found = graphs.get_graph(database, graph)

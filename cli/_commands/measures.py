@@ -42,7 +42,7 @@ def leaderboard(
 
     Example: `trustwalk leaderboard market betweenness --limit 10`
     """
-    from trustwalk.models import leaderboards
+    from trustwalk.queries import leaderboards
     from trustwalk.schemas import LeaderboardQuery
 
     answer = partial(leaderboards.leaderboard, measure=measure)
@@ -65,7 +65,7 @@ def pseudoinverse(
 
     Example: `trustwalk walk pseudoinverse market --row alice --column bob`
     """
-    from trustwalk.models import walks
+    from trustwalk.queries import walks
     from trustwalk.schemas import EntryQuery
 
     reply = ask(walks.entry, graph, EntryQuery(**given(freshness, row=row, column=column)))
@@ -86,7 +86,7 @@ def visits(
 
     Example: `trustwalk walk visits market alice bob carol`
     """
-    from trustwalk.models import walks
+    from trustwalk.queries import walks
     from trustwalk.schemas import PassageQuery
 
     query = PassageQuery(**given(freshness, source=source, via=via, target=target, avoid=avoid))
@@ -108,7 +108,7 @@ def passage(
 
     Example: `trustwalk walk passage market alice bob carol --avoid mallory`
     """
-    from trustwalk.models import walks
+    from trustwalk.queries import walks
     from trustwalk.schemas import PassageQuery
 
     query = PassageQuery(**given(freshness, source=source, via=via, target=target, avoid=avoid))
@@ -129,7 +129,7 @@ def hitting_time(
 
     Example: `trustwalk walk hitting-time market alice bob`
     """
-    from trustwalk.models import walks
+    from trustwalk.queries import walks
     from trustwalk.schemas import HittingQuery
 
     query = HittingQuery(**given(freshness, source=source, target=target, avoid=avoid))
@@ -150,7 +150,7 @@ def commute_time(
 
     Example: `trustwalk walk commute-time market alice bob`
     """
-    from trustwalk.models import walks
+    from trustwalk.queries import walks
     from trustwalk.schemas import CommuteQuery
 
     query = CommuteQuery(**given(freshness, source=source, target=target, avoid=avoid))

@@ -142,7 +142,8 @@ def _check_files(file: str, flags: str | None, output: Path | None) -> None:
 
 def _load(file: str, options: ReadOptions, rules: Rules, flags: str | None) -> "TrustGraph":
     with working("Reading"):
-        from trustwalk import TrustGraph, _ratings
+        from trustwalk import TrustGraph
+        from trustwalk._engine import ratings as _ratings
 
         _ratings.Rules(**asdict(rules))  # refuses a bad setting before a large file is read
         flagged = [] if flags is None else _read_flags(flags)
@@ -156,7 +157,7 @@ def _load(file: str, options: ReadOptions, rules: Rules, flags: str | None) -> "
 
 
 def _read_flags(file: str) -> list[str]:
-    from trustwalk._reading import read_flags
+    from trustwalk._formats.read import read_flags
 
     try:
         return list(dict(read_flags(file, ReadOptions())))
@@ -219,7 +220,7 @@ def _rank_each(
 
 def _encoded(batches: Iterable["pa.RecordBatch"], format: ScoreFormat) -> Iterator[bytes]:
     from trustwalk import ScoreTable
-    from trustwalk._writing import write_rows
+    from trustwalk._formats.write import write_rows
 
     if format == "table":
         rows = (row for batch in batches for row in batch.to_pylist())

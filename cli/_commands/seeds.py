@@ -59,11 +59,11 @@ def put(
     weighted = _weighted(seeds or [], weights)
     with open_database() as database:
         if file is None:
-            from trustwalk.models.seeds import put_seed_set
+            from trustwalk.models.store.seeds import put_seed_set
 
             listed = put_seed_set(database, graph, name, weighted, skip_unknown=skip_unknown)
         else:
-            from trustwalk.models.imports import import_seeds
+            from trustwalk.models.store.imports import import_seeds
 
             listed = import_seeds(database, graph, name, file, options, skip_unknown=skip_unknown)
     show_listed(listed, format, f"The seed set {name!r} holds {counted(listed.accepted, 'agent')}.")
@@ -74,7 +74,7 @@ def list_(graph: GraphName, format: AsRows = "table") -> None:
 
     Example: `trustwalk seeds list market`
     """
-    from trustwalk.models.seeds import list_seed_sets
+    from trustwalk.models.store.seeds import list_seed_sets
 
     with open_database() as database:
         reply = list_seed_sets(database, graph)
@@ -86,7 +86,7 @@ def show(graph: GraphName, name: SetName, format: AsRows = "table") -> None:
 
     Example: `trustwalk seeds show market founders`
     """
-    from trustwalk.models.seeds import get_seed_set
+    from trustwalk.models.store.seeds import get_seed_set
 
     with open_database() as database:
         reply = get_seed_set(database, graph, name)
@@ -99,7 +99,7 @@ def delete(graph: GraphName, name: SetName, format: AsReply = "table") -> None:
 
     Example: `trustwalk seeds delete market founders`
     """
-    from trustwalk.models.seeds import delete_seed_set
+    from trustwalk.models.store.seeds import delete_seed_set
 
     with open_database() as database:
         change = delete_seed_set(database, graph, name)
@@ -120,7 +120,7 @@ def top(
 
     Example: `trustwalk seeds top market founders --measure eigentrust`
     """
-    from trustwalk.models import seed_scores
+    from trustwalk.queries import seed_scores
     from trustwalk.schemas import SeedTopQuery
 
     query = SeedTopQuery(**given(view, freshness, measure=measure))
@@ -143,7 +143,7 @@ def trust(
 
     Example: `trustwalk seeds trust market founders carol`
     """
-    from trustwalk.models import seed_scores
+    from trustwalk.queries import seed_scores
     from trustwalk.schemas import SeedScoreQuery
 
     query = SeedScoreQuery(**given(view, freshness, target=target, measure=measure))

@@ -13,7 +13,7 @@ from trustwalk.cli._service import open_database, read_pages
 from trustwalk.errors import InvalidInputError, TrustwalkError, UnavailableError
 
 if TYPE_CHECKING:
-    from trustwalk.models.settings import Settings
+    from trustwalk.config.settings import Settings
     from trustwalk.schemas import Finding, Graph, Status
 
 
@@ -22,7 +22,7 @@ def status(format: AsReply = "table") -> None:
 
     Example: `trustwalk status --format json`
     """
-    from trustwalk.models import graphs, health
+    from trustwalk.models.store import graphs, health
     from trustwalk.schemas import PageQuery, Status
 
     try:
@@ -47,7 +47,7 @@ def status(format: AsReply = "table") -> None:
 
 
 def _broker_answers(settings: "Settings") -> bool:
-    from trustwalk.worker.wake import Waker
+    from trustwalk.worker.celery.wake import Waker
 
     try:
         return Waker(settings).broker_answers()

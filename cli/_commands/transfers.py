@@ -51,7 +51,7 @@ def import_(
     - `trustwalk import market orders.xlsx --source-column buyer --target-column seller --dry-run`
     """
     from trustwalk.cli._waiting import wait_for_revision
-    from trustwalk.models import imports
+    from trustwalk.models.store import imports
 
     mode = imports.ImportMode(dry_run=dry_run, replace=replace, again=again, create=True)
     with open_database() as database:
@@ -92,7 +92,7 @@ def export(
     - `trustwalk export market scores --output scores.parquet`
     - `trustwalk export market edges | gzip > edges.csv.gz`
     """
-    from trustwalk.models import exports
+    from trustwalk.models.store import exports
     from trustwalk.schemas import ExportQuery
 
     chosen = choose_format(format, output, get_args(FileFormat))

@@ -47,7 +47,7 @@ def trust(
     - `trustwalk trust market alice bob carol --avoid mallory`
     - `trustwalk trust market alice bob --fresh --format json`
     """
-    from trustwalk.models import scores
+    from trustwalk.queries import scores
     from trustwalk.schemas import BatchQuery, PairQuery, TopQuery
 
     fields = given(view, freshness, source=source, avoid_distrusted=avoid_distrusted)
@@ -80,7 +80,7 @@ def trusters(
 
     Example: `trustwalk trusters market bob --limit 5`
     """
-    from trustwalk.models import scores
+    from trustwalk.queries import scores
     from trustwalk.schemas import TrustersQuery
 
     query = TrustersQuery(**given(view, freshness, target=target))
@@ -103,7 +103,7 @@ def history(
 
     Example: `trustwalk history market alice bob`
     """
-    from trustwalk.models import questions
+    from trustwalk.queries import questions
     from trustwalk.schemas import HistoryQuery
 
     query = HistoryQuery(**given(waiting, source=source, target=target, variant=variant))

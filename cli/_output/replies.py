@@ -105,7 +105,7 @@ def _print_csv(columns: Sequence[str], records: Sequence[Row]) -> None:
     """Use the exports' writer, which keeps an id like =1+1 from running in a spreadsheet."""
     import pyarrow as pa
 
-    from trustwalk._writing import write_rows
+    from trustwalk._formats.write import write_rows
 
     table = pa.table({name: [_csv_value(row[name]) for row in records] for name in columns})
     with destination() as write:

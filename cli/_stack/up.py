@@ -20,9 +20,9 @@ from trustwalk.cli._stack.services import TRUSTWALK, Api, Service
 from trustwalk.cli._stack.stopping import StopRequested, defer_stop_signals, stop_if_requested
 from trustwalk.cli._stack.supervisor import Supervisor
 from trustwalk.cli._stack.valkey import Valkey
+from trustwalk.config.logs import configure_logging
+from trustwalk.config.settings import load_settings
 from trustwalk.errors import ConflictError
-from trustwalk.models.logs import configure_logging
-from trustwalk.models.settings import load_settings
 
 _log = logging.getLogger("trustwalk.up")
 

@@ -11,7 +11,7 @@ from trustwalk.client._batches import Row
 from trustwalk.client._calls.base import AboutGraph, seeds_route
 from trustwalk.client._errors import ApiNotFoundError
 from trustwalk.client._methods import listing, operation
-from trustwalk.client._options import Settings, WaitOptions
+from trustwalk.client._options import SettingKeywords, WaitOptions
 from trustwalk.client._paging import Pages
 from trustwalk.client._requests import body_of, query_of
 from trustwalk.client._steps import Steps
@@ -23,7 +23,7 @@ class ContentCalls(AboutGraph):
     """Settings, interactions, edges, agents, flags, seed sets and jobs."""
 
     @operation
-    def create(self, **settings: Unpack[Settings]) -> Steps[schemas.Graph]:
+    def create(self, **settings: Unpack[SettingKeywords]) -> Steps[schemas.Graph]:
         """Make sure that the graph exists with these settings.
 
         An existing graph keeps its data and its other settings, so an app may call this at start.
@@ -36,7 +36,7 @@ class ContentCalls(AboutGraph):
         return (yield from self._api.fetch(schemas.Graph, Call("PUT", self._path, body=body)))
 
     @operation
-    def update(self, **settings: Unpack[Settings]) -> Steps[schemas.Graph]:
+    def update(self, **settings: Unpack[SettingKeywords]) -> Steps[schemas.Graph]:
         """Change the settings that are named, and keep the rest."""
         body = body_of(schemas.GraphSettings, **settings)
         return self._api.fetch(schemas.Graph, Call("PATCH", self._path, body=body))

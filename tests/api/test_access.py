@@ -6,7 +6,7 @@ from fastapi.testclient import TestClient
 
 from tests.support.servers import ADMIN_KEY
 from trustwalk.api.app import create_app
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
 
 OPEN = {"/healthz", "/readyz"}
 SCOPES = ["read", "write", "admin"]

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.service import PAPER_EDGES, Graph
-from trustwalk.models import tables
+from trustwalk.models.db import tables
 
 
 def test_a_new_graph_has_the_default_settings_and_nothing_else(new_graph):

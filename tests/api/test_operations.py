@@ -9,8 +9,8 @@ from tests.support.data import ROOT
 from tests.support.servers import ADMIN_KEY
 from tests.support.service import PAPER_EDGES
 from trustwalk.api.app import create_app
-from trustwalk.models import graphs, health
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
+from trustwalk.models.store import graphs, health
 
 
 def metrics(http):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.support.service import PAPER_EDGES
-from trustwalk.models import tables
+from trustwalk.models.db import tables
 
 JSON = {"content-type": "application/json"}
 

@@ -8,7 +8,7 @@ import pytest
 from tests.support import oracles
 from tests.support.service import PAPER_EDGES
 from trustwalk.errors import UnavailableError
-from trustwalk.models.scenes import MOST_WAITING
+from trustwalk.queries.scenes import MOST_WAITING
 
 IDS = oracles.agent_ids(30)
 VARIANTS = ("base", "blocked", "conditioned")

@@ -14,7 +14,7 @@ from tests.support.stack import wait_for
 from trustwalk.cli import _waiting
 from trustwalk.cli._stack.ports import free_port
 from trustwalk.errors import LimitError
-from trustwalk.models import health
+from trustwalk.models.store import health
 
 
 @pytest.fixture
@@ -39,7 +39,7 @@ def test_a_failed_job_fails_the_wait_with_its_reason(run, worker, paper_file, mo
     def refuse(*_):
         raise LimitError("it does not fit")
 
-    monkeypatch.setattr("trustwalk.models.networks.check_memory", refuse)
+    monkeypatch.setattr("trustwalk.models.store.loading.check_memory", refuse)
     assert "failed: it does not fit" in run("import", "g", paper_file, "--wait", status=1).err
     assert "failed: it does not fit" in run("recompute", "g", "--wait", status=1).err
     assert "it does not fit" in run("jobs", "g").out
@@ -61,7 +61,9 @@ def test_ctrl_c_cancels_the_statement_that_is_running(run, sql, monkeypatch):
         wait_for(lambda: sql(sleeping), "the statement to start")
         os.kill(os.getpid(), signal.SIGINT)
 
-    monkeypatch.setattr("trustwalk.models.keys.list_keys", lambda database: database.fetch(slow))
+    monkeypatch.setattr(
+        "trustwalk.models.store.keys.list_keys", lambda database: database.fetch(slow)
+    )
     threading.Thread(target=press).start()
     assert run("keys", "list", status=130).err == ""
     assert sql(sleeping) == []

@@ -40,7 +40,7 @@ def test_one_source_is_ranked_as_in_the_whole_table(offline, paper_file, variant
 
 
 def test_json_is_one_array_across_many_batches(offline, paper_file, monkeypatch):
-    monkeypatch.setattr("trustwalk._questions.table._BATCH_ROWS", 3)
+    monkeypatch.setattr("trustwalk._engine.questions.table._BATCH_ROWS", 3)
     rows = offline.json("score", paper_file, "--top", 2)
     assert [(row["source"], row["rank"]) for row in rows] == [
         (s, r) for s in "12345" for r in (1, 2)

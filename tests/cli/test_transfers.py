@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.service import run_jobs
 from trustwalk.errors import UnavailableError
-from trustwalk.models import exports
+from trustwalk.models.store import exports
 
 
 def weight(run):

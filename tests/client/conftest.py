@@ -15,9 +15,9 @@ from tests.support.service import PAPER_EDGES, run_jobs
 from tests.support.stack import wait_for
 from trustwalk.api.app import create_app
 from trustwalk.client import AsyncClient, AsyncGraphClient, Client, _api
-from trustwalk.models import graphs
-from trustwalk.models.database import Database
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
+from trustwalk.models.db.database import Database
+from trustwalk.models.store import graphs
 from trustwalk.schemas import PageQuery
 
 

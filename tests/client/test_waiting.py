@@ -6,7 +6,7 @@ import pytest
 from tests.support.relay import PASS, Answer
 from trustwalk.client import JobFailedError, WaitTimeoutError
 from trustwalk.errors import InvalidInputError, UnavailableError
-from trustwalk.models import steps
+from trustwalk.models.jobs import steps
 
 
 @pytest.fixture

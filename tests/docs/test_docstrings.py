@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.pages import ROOT
 
-PACKAGES = {"core": "trustwalk", "client": "trustwalk.client"}
+PACKAGES = {"trustwalk": "trustwalk", "client": "trustwalk.client"}
 MODULES = [
     ".".join([package, *path.relative_to(ROOT / folder).with_suffix("").parts])
     for folder, package in PACKAGES.items()

@@ -7,7 +7,7 @@ from tests.support.pages import ROOT
 from trustwalk import _limits
 from trustwalk.api.app import create_app
 from trustwalk.client import Client, GraphClient
-from trustwalk.models.roles import VIEWS
+from trustwalk.models.store.roles import VIEWS
 
 
 def text_of(page):

@@ -9,12 +9,12 @@ from sqlalchemy import make_url, text
 
 from tests.support.servers import execute
 from tests.support.stack import refusal, run_trustwalk
+from trustwalk.config.settings import load_settings
 from trustwalk.errors import ConflictError, InvalidInputError, UnavailableError
 from trustwalk.migrations import migrate
 from trustwalk.migrations.runner import configuration
-from trustwalk.models import tables
-from trustwalk.models.database import Database
-from trustwalk.models.settings import load_settings
+from trustwalk.models.db import tables
+from trustwalk.models.db.database import Database
 
 DEFINITIONS = """
     SELECT indexdef FROM pg_indexes WHERE schemaname = 'trustwalk' AND tablename !~ 'alembic'

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from trustwalk.errors import ConflictError
-from trustwalk.models import arrays
+from trustwalk.models.db import arrays
 
 
 def test_arrays_come_back_whole_across_parts(database):

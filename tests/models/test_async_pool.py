@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from trustwalk.models.async_pool import AsyncPool
+from trustwalk.models.db.async_pool import AsyncPool
 
 BACKEND = "SELECT pg_backend_pid() AS pid, %(given)s AS given"
 

@@ -6,7 +6,8 @@ from sqlalchemy import make_url
 
 from tests.support.servers import execute
 from trustwalk.errors import ConflictError, InvalidInputError
-from trustwalk.models import roles, tables
+from trustwalk.models.db import tables
+from trustwalk.models.store import roles
 
 
 @pytest.fixture

@@ -112,7 +112,17 @@ def check_score_and_up(programs, home, **user):
 def test_the_wheel_runs_from_a_private_folder_and_installs_one_package(wheel, tmp_path):
     tmp_path.chmod(0o700)
     programs = install(sys.executable, tmp_path, wheel)
-    names = ["api", "cli", "client", "core", "migrations", "models", "trustwalk", "worker"]
+    names = [
+        "api",
+        "cli",
+        "client",
+        "config",
+        "migrations",
+        "models",
+        "queries",
+        "trustwalk",
+        "worker",
+    ]
     find = f"import json, importlib.util as u; print(json.dumps([*filter(u.find_spec, {names})]))"
     assert json.loads(run(programs / "python", "-I", "-c", find)) == ["trustwalk"]
 

@@ -14,7 +14,7 @@ from tests.support.servers import ADMIN_KEY
 from tests.support.service import PAPER_EDGES, Graph
 from tests.support.stack import admin_client, wait_for
 from trustwalk.api.app import create_app
-from trustwalk.models.database import Database
+from trustwalk.models.db.database import Database
 
 _REFUSED = re.compile(r"Failed to load resource: (?:.* status of (\d+)|net::ERR_FAILED)")
 

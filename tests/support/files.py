@@ -7,8 +7,8 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from trustwalk._formats.read import open_edges
 from trustwalk._limits import MAX_IMPORT_BYTES
-from trustwalk._reading import open_edges
 from trustwalk.files import FileLayout, ReadOptions
 
 

@@ -16,6 +16,7 @@ from tests.support.oracles import (
     transitions_of,
 )
 from trustwalk import TrustGraph
+from trustwalk._engine.graph import assemble_graph
 
 VARIANTS = ("base", "blocked", "conditioned")
 
@@ -60,8 +61,8 @@ class Case:
                 "base": np.diag(dense_visits(self.transitions)),
                 "blocked": np.diag(dense_visits(self.transitions, self.flagged)),
             }
-        return TrustGraph._assemble(
-            self.ids, built._network.ratings, built._rules, flagged=self.flagged, **options
+        return assemble_graph(
+            self.ids, built._contents.ratings, built._rules, flagged=self.flagged, **options
         )
 
     def scores(self, variant="blocked", avoided=()):

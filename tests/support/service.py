@@ -7,10 +7,10 @@ from fastapi.testclient import TestClient
 
 from tests.support.servers import ADMIN_KEY, execute
 from trustwalk.api.app import create_app
+from trustwalk.config.settings import load_settings
 from trustwalk.migrations import migrate
-from trustwalk.models import retention, steps
-from trustwalk.models.database import Database
-from trustwalk.models.settings import load_settings
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs import retention, steps
 from trustwalk.worker.stepping import run_step
 
 #: The trust network of Boley, Buendia and Golnari's paper.

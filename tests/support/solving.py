@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from trustwalk._solver import make_plan, make_scorer
+from trustwalk._engine.solver import make_plan, make_scorer
 
 VARIANTS = ("base", "blocked", "conditioned")
 

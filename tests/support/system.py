@@ -18,9 +18,9 @@ from tests.support.servers import ADMIN_KEY, execute, running_postgres, running_
 from tests.support.service import Graph
 from tests.support.stack import wait_for
 from tests.support.traffic import TOP_K, Address, Traffic, first_rows
-from trustwalk._solver import make_plan
+from trustwalk._engine.solver import make_plan
+from trustwalk.config.settings import load_settings
 from trustwalk.migrations import migrate
-from trustwalk.models.settings import load_settings
 
 #: A graph of this many agents is scored in several blocks, and the usual small one is not.
 SPLIT_SIZE = 200

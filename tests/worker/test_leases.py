@@ -8,10 +8,10 @@ import pytest
 from tests.support.service import PAPER_EDGES
 from tests.support.stack import wait_for
 from trustwalk.errors import UnavailableError
-from trustwalk.models import jobs, queue, steps
+from trustwalk.models.jobs import jobs, queue, steps
+from trustwalk.worker.celery.sweeping import sweep
 from trustwalk.worker.lease import Lease
 from trustwalk.worker.stepping import run_step
-from trustwalk.worker.sweeping import sweep
 
 
 def last_job(graph):

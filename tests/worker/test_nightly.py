@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.service import PAPER_EDGES
-from trustwalk.models import nightly
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
+from trustwalk.models.jobs import nightly
 
 MINUTE, DAY = datetime.timedelta(minutes=1), datetime.timedelta(days=1)
 

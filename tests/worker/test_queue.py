@@ -5,7 +5,7 @@ import datetime
 import pytest
 
 from tests.support.service import PAPER_EDGES, run_jobs
-from trustwalk.models import nightly, steps
+from trustwalk.models.jobs import nightly, steps
 from trustwalk.worker.stepping import run_step, take_a_step
 
 debounced = pytest.mark.settings(debounce_seconds=100, max_wait_seconds=1000)

@@ -8,7 +8,7 @@ import pytest
 from tests.support.oracles import agent_ids
 from tests.support.service import PAPER_EDGES
 from tests.support.traffic import first_rows
-from trustwalk.models import nightly, retention, steps
+from trustwalk.models.jobs import nightly, retention, steps
 from trustwalk.worker.stepping import take_a_step
 
 

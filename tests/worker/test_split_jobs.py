@@ -9,10 +9,10 @@ import pytest
 from tests.support.oracles import agent_ids
 from tests.support.service import PAPER_EDGES, run_jobs
 from tests.support.traffic import first_rows
-from trustwalk.models import retention, steps
-from trustwalk.models.database import Database
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs import retention, steps
 from trustwalk.worker import recent_drafts
-from trustwalk.worker.drafts import Problem
+from trustwalk.worker.drafts import Workload
 from trustwalk.worker.stepping import run_step, take_a_step
 
 AGENTS = agent_ids(8)
@@ -39,13 +39,13 @@ def splitting(settings):
 @pytest.fixture
 def solves(monkeypatch):
     """The number of agents in each graph that has been solved."""
-    sizes, solve = [], Problem.solve
+    sizes, solve = [], Workload.solve
 
-    def counted(problem, *arguments):
-        sizes.append(len(problem.network.agents))
-        return solve(problem, *arguments)
+    def counted(workload, *arguments):
+        sizes.append(len(workload.graph_data.agents))
+        return solve(workload, *arguments)
 
-    monkeypatch.setattr(Problem, "solve", counted)
+    monkeypatch.setattr(Workload, "solve", counted)
     return sizes
 
 

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from tests.support.browser import MISSING, find_chromium, sign_in
 from tests.support.dashboard import Tab, running_site
 from tests.support.servers import ADMIN_KEY
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
 
 expect.set_options(timeout=30_000)
 

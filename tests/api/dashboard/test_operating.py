@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from trustwalk.models import jobs, steps
+from trustwalk.models.jobs import jobs, steps
 
 
 def test_the_first_view_gives_findings_freshness_and_the_next_nightly_run(tab, site):

@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 
 from trustwalk.api import dashboard
 from trustwalk.api.app import create_app
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
 
 STATIC = Path(dashboard.__file__).with_name("static")
 

@@ -13,12 +13,12 @@ from tests.support.stack import refusal, run_trustwalk, wait_for
 from trustwalk.cli._archive import restore_backup, write_backup
 from trustwalk.cli._archive.tools import find_program, inspect_server
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
+from trustwalk.config.settings import load_settings
 from trustwalk.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
-from trustwalk.models.database import Database
-from trustwalk.models.graphs import put_graph
-from trustwalk.models.interactions import record
-from trustwalk.models.roles import grant_views
-from trustwalk.models.settings import load_settings
+from trustwalk.models.db.database import Database
+from trustwalk.models.store.graphs import put_graph
+from trustwalk.models.store.interactions import record
+from trustwalk.models.store.roles import grant_views
 from trustwalk.schemas import GraphSettings, Interaction, InteractionBatch
 
 AWKWARD_IDS = ["007", "\\.", "\\N", "'; COMMIT; --", "-- Name: x", "ü😀"]

@@ -30,9 +30,9 @@ from tests.support.stack import (
 )
 from trustwalk.cli._stack.child import is_alive
 from trustwalk.cli._stack.programs import postgres_home
-from trustwalk.models.database import Database
-from trustwalk.models.roles import grant_views
-from trustwalk.models.settings import load_settings
+from trustwalk.config.settings import load_settings
+from trustwalk.models.db.database import Database
+from trustwalk.models.store.roles import grant_views
 
 ROLES = {"postgres", "valkey-server", "worker", "beat", "api"}
 # Far longer than a socket's path may be, and awkward to quote.

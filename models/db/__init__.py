@@ -1,0 +1,1 @@
+"""Talking to PostgreSQL: connections, tables, cursors and bulk copies."""

@@ -1,0 +1,92 @@
+"""The tables of snapshots and of the scores in them."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+from trustwalk.models.db.tables.columns import Time, metadata, owner, required
+
+# A snapshot is a draft until it has a computed_at. Without flags its variants are all equal, and
+# only base is stored. Only the newest snapshots are detailed, with rows of centralities and seed
+# rankings; older ones keep just their arrays.
+snapshots = Table(
+    "snapshots",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    owner("graph_id", "graphs.id"),
+    required("revision", BigInteger),
+    required("valid_at", Time),
+    Column("computed_at", Time),
+    required("settings", JSONB),
+    required("variants", ARRAY(Text)),
+    required("has_flags", Boolean),
+    required("method", Text),
+    required("error_bound", Double),
+    required("confidence", Double),
+    Column("betweenness_revision", BigInteger),
+    required("nightly", Boolean),
+    required("detailed", Boolean, "true"),
+    Index(None, "graph_id"),
+)
+
+arrays = Table(
+    "arrays",
+    metadata,
+    Column("snapshot_id", BigInteger, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("part", Integer, primary_key=True),
+    required("data", LargeBinary),
+)
+
+rankings = Table(
+    "rankings",
+    metadata,
+    Column("snapshot_id", BigInteger, primary_key=True),
+    Column("variant", Text, primary_key=True),
+    Column("source", Integer, primary_key=True),
+    required("complete", Boolean),
+    required("targets", ARRAY(Integer)),
+    required("scores", ARRAY(Double)),
+)
+
+# Each measure has a value and a place in its order. "global_trust" is the blocked variant's.
+CENTRALITY_COLUMNS = (
+    "global_trust",
+    "base_global_trust",
+    "stationary",
+    "closeness",
+    "mean_commute_time",
+    "betweenness",
+)
+
+centralities = Table(
+    "centralities",
+    metadata,
+    Column("snapshot_id", BigInteger, primary_key=True),
+    Column("agent", Integer, primary_key=True),
+    *(Column(name, Double) for name in CENTRALITY_COLUMNS),
+    *(Column(f"{name}_place", Integer) for name in CENTRALITY_COLUMNS),
+)
+
+seed_rankings = Table(
+    "seed_rankings",
+    metadata,
+    Column("snapshot_id", BigInteger, primary_key=True),
+    Column("seed_set", Text, primary_key=True),
+    Column("variant", Text, primary_key=True),
+    Column("measure", Text, primary_key=True),
+    Column("place", Integer, primary_key=True),
+    required("agent", Integer),
+    required("score", Double),
+    Index(None, "agent", "snapshot_id"),
+)

@@ -1,0 +1,73 @@
+"""Queueing jobs. A graph has at most one job waiting, and every new request joins it."""
+
+import uuid
+
+from sqlalchemy import Connection, text
+
+from trustwalk.config.settings import Settings
+from trustwalk.models.db.database import set_local, wake_after_commit
+from trustwalk.schemas import JobTrigger
+
+# Well under the time that a graph's writers wait for a lock, so a stalled process only delays them.
+_LONGEST_STALL = "10s"
+
+# Each request moves the start to its own delay from now, but never past the earliest deadline.
+_QUEUE = text("""
+    INSERT INTO trustwalk.jobs AS job (graph_id, trigger, betweenness, run_at, deadline)
+    SELECT :graph, :trigger, :betweenness,
+           now + make_interval(secs => least(:delay, :longest)),
+           now + make_interval(secs => :longest)
+    FROM clock_timestamp() AS now
+    ON CONFLICT (graph_id, state) WHERE finished_at IS NULL DO UPDATE SET
+        trigger = CASE WHEN excluded.trigger = 'change' OR job.trigger = 'nightly'
+                       THEN job.trigger ELSE excluded.trigger END,
+        betweenness = job.betweenness OR excluded.betweenness,
+        run_at = least(excluded.run_at, job.deadline),
+        deadline = least(excluded.deadline, job.deadline)
+    RETURNING id
+""")
+
+
+def after_change(connection: Connection, graph_id: int, settings: Settings) -> uuid.UUID:
+    """Queue a job that waits for the writes to pause, but not for ever."""
+    return _queue(
+        connection, graph_id, "change", False, settings.debounce_seconds, settings.max_wait_seconds
+    )
+
+
+def at_once(
+    connection: Connection, graph_id: int, trigger: JobTrigger, *, betweenness: bool = False
+) -> uuid.UUID:
+    """Queue a job that is due now."""
+    return _queue(connection, graph_id, trigger, betweenness, 0, 0)
+
+
+def limit_stalls(connection: Connection, *, patient: bool = False) -> None:
+    """Have the server end a transaction whose process stalls, since writers need its jobs' locks.
+
+    Unless ``patient``, it also gives up on a lock rather than keep others waiting behind it.
+    """
+    waits = {} if patient else {"lock_timeout": _LONGEST_STALL}
+    set_local(connection, idle_in_transaction_session_timeout=_LONGEST_STALL, **waits)
+
+
+def _queue(
+    connection: Connection,
+    graph_id: int,
+    trigger: JobTrigger,
+    betweenness: bool,
+    delay: float,
+    longest: float,
+) -> uuid.UUID:
+    wake_after_commit(connection)
+    job_id: uuid.UUID = connection.execute(
+        _QUEUE,
+        {
+            "graph": graph_id,
+            "trigger": trigger,
+            "betweenness": betweenness,
+            "delay": delay,
+            "longest": longest,
+        },
+    ).scalar_one()
+    return job_id

@@ -1,0 +1,108 @@
+"""Streaming a graph's scores, edges, flags or centralities as a file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import get_args
+
+import pyarrow as pa
+from sqlalchemy import Connection, text
+
+from trustwalk._formats.write import write_rows
+from trustwalk._vocabulary import Centrality, Variant
+from trustwalk.errors import ConflictError
+from trustwalk.models.db.database import Database, Record, set_local
+from trustwalk.models.store import graphs, loading, revisions, snapshots
+from trustwalk.models.store.edges import NET_WEIGHT
+from trustwalk.schemas import ExportKind, ExportQuery
+
+_BATCH_ROWS = 20_000
+_TEXT, _NUMBER, _COUNT = pa.string(), pa.float64(), pa.int64()
+_TIME = pa.timestamp("us", "UTC")
+
+_COLUMNS: dict[ExportKind, Mapping[str, pa.DataType]] = {
+    "scores": {"source": _TEXT, "target": _TEXT, "score": _NUMBER, "rank": _COUNT},
+    "edges": {"source": _TEXT, "target": _TEXT, "weight": _NUMBER, "at": _TIME},
+    "flags": {"agent": _TEXT, "reason": _TEXT, "flagged_by": _TEXT, "flagged_at": _TIME},
+    "centralities": {"agent": _TEXT, **dict.fromkeys(get_args(Centrality), _NUMBER)},
+}
+
+_SCORES = """
+    SELECT source, target, score, rank FROM trustwalk.trust_scores
+    WHERE graph = :name AND variant = :variant ORDER BY source, rank
+"""
+_RATINGS = """
+    SELECT s.name, t.name, {columns} e
+    JOIN trustwalk.agents s ON s.id = e.source JOIN trustwalk.agents t ON t.id = e.target
+    WHERE e.graph_id = :graph ORDER BY s.name, t.name {then}
+"""
+_FLAGS = """
+    SELECT a.name, f.reason, f.flagged_by, f.flagged_at
+    FROM trustwalk.flags f JOIN trustwalk.agents a ON a.id = f.agent
+    WHERE f.graph_id = :graph AND f.lifted_at IS NULL ORDER BY a.name
+"""
+_CENTRALITIES = """
+    SELECT agent, {trust}, stationary, closeness, mean_commute_time, betweenness
+    FROM trustwalk.agent_centralities WHERE graph = :name ORDER BY agent
+"""
+
+
+@dataclass(frozen=True)
+class Export:
+    """A file's bytes, and the one revision that they all come from."""
+
+    revision: int
+    chunks: Iterator[bytes]
+
+
+@contextmanager
+def export(
+    database: Database, graph: str, kind: ExportKind, query: ExportQuery
+) -> Iterator[Export]:
+    """Open an export. Whatever can be refused is refused before the first byte."""
+    with database.reading() as connection:
+        row = revisions.find_graph(connection, graph)
+        variant = query.variant
+        revision = row.revision if kind in ("edges", "flags") else row.scored_revision
+        graphs.require_revision(graph, revision, query.min_revision)
+        if kind == "scores":
+            _require_stored(connection, row, variant)
+        set_local(connection, timezone="UTC", work_mem="64MB")
+        parameters = {"graph": row.id, "name": graph, "variant": variant}
+        schema = pa.schema(_COLUMNS[kind])
+        batches = _batches(connection, _query(kind, row, variant), parameters, schema)
+        yield Export(revision, write_rows(batches, schema, query.format))
+
+
+def _query(kind: ExportKind, graph: Record, variant: Variant) -> str:
+    if kind == "edges":
+        rules = loading.rules_of(graph.settings)
+        # Where each interaction fades from its own time, only they import back to the same scores.
+        if loading.needs_interactions(rules):
+            columns = "e.weight, e.at FROM trustwalk.interactions"
+            return _RATINGS.format(columns=columns, then=", e.revision, e.position")
+        columns = f"{NET_WEIGHT[rules.combine]}, e.latest_at FROM trustwalk.edges"
+        return _RATINGS.format(columns=columns, then="")
+    if kind == "centralities":
+        return _CENTRALITIES.format(
+            trust="base_global_trust" if variant == "base" else "global_trust"
+        )
+    return _SCORES if kind == "scores" else _FLAGS
+
+
+def _require_stored(connection: Connection, graph: Record, variant: Variant) -> None:
+    snapshot = snapshots.find(connection, graph.snapshot_id)
+    if snapshot is None and graph.revision:
+        raise ConflictError(f"graph {graph.name!r} has not been scored yet")
+    if snapshot is not None and variant not in snapshot.variants:
+        raise ConflictError(
+            f"graph {graph.name!r} does not store the {variant} variant: add it to its variants"
+        )
+
+
+def _batches(
+    connection: Connection, sql: str, parameters: Mapping[str, object], schema: pa.Schema
+) -> Iterator[pa.RecordBatch]:
+    result = connection.execute(text(sql), parameters, execution_options={"yield_per": _BATCH_ROWS})
+    for rows in result.partitions(_BATCH_ROWS):
+        yield pa.record_batch(list(zip(*rows, strict=True)), schema=schema)

@@ -1,0 +1,144 @@
+"""How the service is doing: which processes are alive, what is overdue, and what to do about it."""
+
+import datetime
+import os
+import socket
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import select, text
+
+from trustwalk.config.settings import Settings
+from trustwalk.models.db import tables
+from trustwalk.models.db.database import Database, Record
+from trustwalk.models.jobs import nightly
+from trustwalk.schemas import Finding, Status
+
+Role = Literal["worker", "beat"]
+
+_OVERDUE_SECONDS = 60
+_NIGHTLY_OVERDUE = datetime.timedelta(hours=26)
+
+_CHECK_IN = """
+    INSERT INTO trustwalk.processes (role, host, pid, alive_until)
+    VALUES (%(role)s, %(host)s, %(pid)s, now() + make_interval(secs => %(seconds)s))
+    ON CONFLICT (role, host, pid) DO UPDATE SET alive_until = excluded.alive_until
+"""
+_IS_ALIVE = """
+    SELECT EXISTS (SELECT FROM trustwalk.processes
+                   WHERE role = %(role)s AND host = %(host)s AND alive_until > now())
+"""
+
+_SERVICE = text("""
+    SELECT now(), (SELECT max(at) FROM trustwalk.nightly_runs) AS last_nightly_at,
+           (SELECT count(*) FROM trustwalk.processes
+            WHERE role = 'worker' AND alive_until > now()) AS workers,
+           (SELECT count(*) FROM trustwalk.processes
+            WHERE role = 'beat' AND alive_until > now()) AS beats,
+           (SELECT count(*) FROM trustwalk.steps WHERE lease_until > now()) AS busy
+""")
+
+_GRAPHS = text("""
+    SELECT g.name, g.agents, g.edges, g.revision - g.scored_revision AS revisions_behind,
+           coalesce(CAST(extract(epoch FROM now() - c.at) AS float8), 0) AS stale_seconds,
+           live.queued, live.running, live.waiting_seconds,
+           CASE last.state WHEN 'failed' THEN last.error END AS error
+    FROM trustwalk.graphs g
+    LEFT JOIN trustwalk.changes c ON c.graph_id = g.id AND c.revision = g.scored_revision + 1
+    LEFT JOIN LATERAL (
+        SELECT state, error FROM trustwalk.jobs
+        WHERE graph_id = g.id AND finished_at IS NOT NULL ORDER BY created_at DESC LIMIT 1
+    ) AS last ON true, LATERAL (
+        SELECT count(*) FILTER (WHERE state = 'queued') AS queued,
+               count(*) FILTER (WHERE state = 'running') AS running,
+               greatest(CAST(extract(epoch FROM
+                   now() - min(run_at) FILTER (WHERE state = 'queued')) AS float8), 0)
+                   AS waiting_seconds
+        FROM trustwalk.jobs WHERE graph_id = g.id AND finished_at IS NULL
+    ) AS live
+    WHERE CAST(:names AS text[]) IS NULL OR g.name = ANY(:names) ORDER BY g.name
+""")
+
+
+@dataclass(frozen=True)
+class Vitals:
+    """The figures behind the status and the metrics, all of one moment."""
+
+    service: Record
+    graphs: Sequence[Record]
+    job_totals: Sequence[Record]
+
+
+def check_in(database: Database, role: Role, seconds: float) -> None:
+    """Say that this process is alive, and may be taken to be for so many seconds."""
+    process = {"role": role, "host": socket.gethostname(), "pid": os.getpid()}
+    database.fetch(_CHECK_IN, {**process, "seconds": seconds})
+
+
+def is_alive(database: Database, role: Role) -> bool:
+    """Say whether such a process on this host has checked in lately."""
+    return bool(database.fetch(_IS_ALIVE, {"role": role, "host": socket.gethostname()})[0][0])
+
+
+def vitals(database: Database, graphs: Sequence[str] | None = None) -> Vitals:
+    """Measure the service, and all its graphs or the named ones."""
+    names = {"names": None if graphs is None else list(graphs)}
+    with database.reading() as connection:
+        return Vitals(
+            connection.execute(_SERVICE).one(),
+            connection.execute(_GRAPHS, names).all(),
+            connection.execute(select(tables.job_totals)).all(),
+        )
+
+
+def status(database: Database, broker_answers: bool, graphs: Sequence[str] | None = None) -> Status:
+    """Say what is wrong, if anything, and what to do about it."""
+    measured = vitals(database, graphs)
+    service = measured.service
+    findings = list(_findings(measured, database.settings, broker_answers))
+    return Status(
+        healthy=not findings,
+        findings=findings,
+        workers=service.workers,
+        beats=service.beats,
+        queued_jobs=sum(graph.queued for graph in measured.graphs),
+        running_jobs=sum(graph.running for graph in measured.graphs),
+        stale_graphs=sum(graph.revisions_behind > 0 for graph in measured.graphs),
+        last_nightly_at=service.last_nightly_at,
+        next_nightly_at=nightly.next_run(database.settings, service.now),
+    )
+
+
+def _findings(measured: Vitals, settings: Settings, broker_answers: bool) -> Iterator[Finding]:
+    service = measured.service
+    if not broker_answers:
+        yield Finding(
+            problem="The broker does not answer, so workers are not woken.",
+            remedy="Start Redis or correct TRUSTWALK_BROKER_URL. No job is lost meanwhile.",
+        )
+    if not service.workers:
+        yield Finding(problem="No worker is running.", remedy="Start `trustwalk worker`.")
+    if not service.beats:
+        yield Finding(
+            problem="Beat is not running, so nothing is swept and there is no nightly run.",
+            remedy="Start `trustwalk beat`.",
+        )
+    if service.last_nightly_at and service.now - service.last_nightly_at > _NIGHTLY_OVERDUE:
+        yield Finding(
+            problem=f"The last nightly run was on {service.last_nightly_at:%Y-%m-%d}.",
+            remedy="It catches up by itself once beat, the broker and a worker are all running.",
+        )
+    for graph in measured.graphs:
+        if graph.error is not None:
+            yield Finding(
+                problem=f"The last job of graph {graph.name!r} failed: {graph.error}",
+                remedy=f"Remove the cause, then run `trustwalk recompute {graph.name}`.",
+            )
+        if not graph.running and graph.waiting_seconds > _OVERDUE_SECONDS + settings.sweep_seconds:
+            yield Finding(
+                problem=f"A job of graph {graph.name!r} has waited {graph.waiting_seconds:.0f} s.",
+                remedy="Every worker is busy: add one."
+                if service.busy
+                else "No worker is taking jobs: see that workers use the same broker and database.",
+            )

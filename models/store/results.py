@@ -1,0 +1,107 @@
+"""Writing a job's scores into its snapshot."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, select
+
+from trustwalk._arrays import Floats, Indices
+from trustwalk._internal import Rankings, rank
+from trustwalk._vocabulary import SeedMeasure, Variant
+from trustwalk.models.db import bulk, tables
+from trustwalk.models.store import loading, snapshots
+
+_RANKING_COLUMNS = ("snapshot_id", "variant", "source", "complete", "targets", "scores")
+# These are times, so the most central agent has the lowest.
+_ASCENDING = ("closeness", "mean_commute_time")
+
+
+def save_rankings(
+    connection: Connection, snapshot_id: int, variant: Variant, numbers: Indices, found: Rankings
+) -> None:
+    """Store one row for each source, with its targets and their scores as arrays."""
+    head = (snapshot_id.to_bytes(8), variant.encode())
+    rows = [
+        bulk.row(*head, source.to_bytes(4), bytes([complete]), targets, scores)
+        for source, complete, targets, scores in zip(
+            numbers[found.sources].tolist(),
+            found.complete.tolist(),
+            bulk.array_fields(numbers[found.targets], found.offsets),
+            bulk.array_fields(found.scores, found.offsets),
+            strict=True,
+        )
+    ]
+    bulk.copy_in(connection, "rankings", _RANKING_COLUMNS, b"".join(rows))
+
+
+def save_centralities(
+    connection: Connection, snapshot_id: int, numbers: Indices, measures: Mapping[str, Floats]
+) -> None:
+    """Store each agent's value and place in each measure. A betweenness of NaN is left null."""
+    columns: dict[str, NDArray[Any]] = dict(measures)
+    for name, values in measures.items():
+        columns[f"{name}_place"] = _places(1 / values if name in _ASCENDING else values)
+    lacking = np.isnan(measures.get("betweenness", np.zeros(len(numbers))))
+    for rows, left_out in ((~lacking, ()), (lacking, ("betweenness", "betweenness_place"))):
+        chosen = {name: values[rows] for name, values in columns.items() if name not in left_out}
+        bulk.write_columns(
+            connection,
+            "centralities",
+            {"snapshot_id": snapshot_id.to_bytes(8), "agent": numbers[rows], **chosen},
+        )
+
+
+def save_seed_ranking(
+    connection: Connection,
+    snapshot_id: int,
+    name: tuple[str, Variant, SeedMeasure],
+    numbers: Indices,
+    scores: Floats,
+) -> None:
+    """Store every non-zero score of one seed set, variant and measure, in order."""
+    order = rank(scores, None)
+    seed_set, variant, measure = (part.encode() for part in name)
+    columns: dict[str, bulk.CopyColumn] = {
+        "snapshot_id": snapshot_id.to_bytes(8),
+        "seed_set": seed_set,
+        "variant": variant,
+        "measure": measure,
+        "place": np.arange(1, len(order) + 1, dtype=np.int32),
+        "agent": numbers[order],
+        "score": scores[order],
+    }
+    bulk.write_columns(connection, "seed_rankings", columns)
+
+
+def earlier_betweenness(
+    connection: Connection, graph_id: int, numbers: Indices
+) -> tuple[Floats, int] | None:
+    """Return the published betweenness of these agents, NaN for new ones, and its revision."""
+    published = select(tables.graphs.c.snapshot_id).where(tables.graphs.c.id == graph_id)
+    snapshot = snapshots.find(connection, connection.execute(published).scalar())
+    if snapshot is None or snapshot.betweenness_revision is None:
+        return None
+    rows = bulk.read_columns(
+        connection,
+        """
+        SELECT agent, betweenness FROM trustwalk.centralities
+        WHERE snapshot_id = %(snapshot)s AND betweenness IS NOT NULL
+        """,
+        {"snapshot": snapshot.id},
+        agent="i4",
+        value="f8",
+    )
+    still_here = np.isin(rows["agent"], numbers)
+    values = np.full(len(numbers), np.nan)
+    values[loading.locate(numbers, rows["agent"][still_here])] = rows["value"][still_here]
+    return values, snapshot.betweenness_revision
+
+
+def _places(values: Floats) -> Indices:
+    """Number the agents from the highest value down, with the zeros last."""
+    order = np.concatenate([rank(values, None), np.flatnonzero(~(values > 0))])
+    places = np.empty(len(values), np.int32)
+    places[order] = np.arange(1, len(values) + 1)
+    return places

@@ -1,0 +1,102 @@
+"""The one way in which a graph changes: lock it, write, raise its revision and queue a job.
+
+Writers of a graph take turns on its row. That orders the revisions as they commit, and leaves no
+two writers to lock edges in opposite orders.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, Integer, literal_column, select, text
+
+from trustwalk._limits import check_name
+from trustwalk.config.settings import Settings
+from trustwalk.errors import NotFoundError
+from trustwalk.models.db import tables
+from trustwalk.models.db.database import Database, Record
+from trustwalk.models.jobs import queue
+
+# A writer that stalls loses its connection rather than hold the graph for ever. An acknowledged
+# write is on disk even where the database's owner has made asynchronous commits the default.
+_GUARD = text("""
+    SELECT set_config('lock_timeout', '20s', true),
+           set_config('idle_in_transaction_session_timeout', '60s', true),
+           set_config('jit', 'off', true),
+           CASE current_setting('synchronous_commit')
+               WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END
+""")
+
+# A restore makes the table anew, and may give an old id and revision another meaning.
+_TABLE = literal_column("tableoid", Integer)
+
+_REVISE = text("""
+    WITH logged AS (
+        INSERT INTO trustwalk.changes (graph_id, revision, sources)
+        VALUES (:graph, :revision, CAST(:sources AS integer[]))
+    )
+    UPDATE trustwalk.graphs
+    SET revision = :revision, agents = agents + :agents, edges = edges + :edges
+    WHERE id = :graph
+""")
+
+
+@dataclass
+class Write:
+    """A transaction that holds a graph's lock. ``graph`` is the row as it was when locked."""
+
+    connection: Connection
+    graph: Record
+    settings: Settings
+
+    @property
+    def next_revision(self) -> int:
+        """The revision that this write makes if it changes anything."""
+        return int(self.graph.revision) + 1
+
+    def revise(self, sources: Sequence[int] | None, *, agents: int = 0, edges: int = 0) -> int:
+        """Raise the revision, once per write, and queue its job.
+
+        ``sources`` are the agents whose ratings changed, or None if any may have. ``agents`` and
+        ``edges`` are added to the graph's counts.
+        """
+        self.connection.execute(
+            _REVISE,
+            {
+                "graph": self.graph.id,
+                "revision": self.next_revision,
+                "sources": None if sources is None else list(sources),
+                "agents": agents,
+                "edges": edges,
+            },
+        )
+        queue.after_change(self.connection, self.graph.id, self.settings)
+        return self.next_revision
+
+
+@contextmanager
+def writing(database: Database, graph: str) -> Iterator[Write]:
+    """Open a transaction that holds the graph's lock."""
+    with database.transaction() as connection:
+        yield lock(connection, graph, database.settings)
+
+
+def lock(connection: Connection, graph: str, settings: Settings) -> Write:
+    """Take the graph's lock within a transaction that is already open."""
+    connection.execute(_GUARD)
+    return Write(connection, find_graph(connection, graph, locked=True), settings)
+
+
+def find_graph(connection: Connection, name: str, *, locked: bool = False) -> Record:
+    """Return a graph's row."""
+    query = select(tables.graphs, _TABLE).where(tables.graphs.c.name == check_name(name))
+    # FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
+    row = connection.execute(query.with_for_update(key_share=True) if locked else query).first()
+    if row is None:
+        raise unknown_graph(name)
+    return row
+
+
+def unknown_graph(name: str) -> NotFoundError:
+    """Return the error for a graph that does not exist."""
+    return NotFoundError(f"unknown graph {name!r}")

@@ -1,0 +1,178 @@
+"""A snapshot's life: drafted with its network, filled, published by one swap, and loaded again."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+
+import numpy as np
+from scipy.sparse import csr_array
+from sqlalchemy import Connection, delete, func, insert, select, text, update
+
+from trustwalk._arrays import Floats, Indices
+from trustwalk._internal import Factors, Plan, Ratings
+from trustwalk._vocabulary import Variant
+from trustwalk.errors import ConflictError
+from trustwalk.models.db import arrays, tables
+from trustwalk.models.db.database import Record
+from trustwalk.models.store import loading
+from trustwalk.models.store.loading import GraphData
+from trustwalk.schemas import GraphSettings
+
+#: No id holds this character. It marks the stand-in for an agent removed since the snapshot.
+REMOVED = "\0"
+
+_snapshots = tables.snapshots
+_MATRICES = ("transitions", "distrust")
+_CSR_PARTS = ("data", "indices", "indptr")
+# Fresh reads catch up from the log of changes, so it outlives their scoring for a while.
+_CHANGES_KEPT = text("interval '10 minutes'")
+
+
+def draft(
+    connection: Connection,
+    graph_id: int,
+    graph_data: GraphData,
+    settings: GraphSettings,
+    plan: Plan,
+    *,
+    nightly: bool,
+) -> Record:
+    """Add a snapshot that no reader sees yet."""
+    statement = insert(_snapshots).values(
+        graph_id=graph_id,
+        revision=graph_data.revision,
+        valid_at=graph_data.valid_at,
+        # The sources are agents' ids, which a snapshot must not hold.
+        settings=settings.model_dump(exclude={"sources"}),
+        variants=settings.variants,
+        has_flags=len(graph_data.flagged) > 0,
+        method=plan.method,
+        error_bound=float(plan.error_bound),
+        confidence=float(plan.confidence),
+        nightly=nightly,
+    )
+    return connection.execute(statement.returning(_snapshots)).one()
+
+
+def find(connection: Connection, snapshot_id: int | None) -> Record | None:
+    """Return a snapshot's row, if it is still kept."""
+    return connection.execute(select(_snapshots).where(_snapshots.c.id == snapshot_id)).first()
+
+
+def find_for_page(connection: Connection, graph: Record, snapshot_id: int) -> Record | None:
+    """Return the snapshot that a list's first page came from, or for 0 the published one."""
+    snapshot = find(connection, snapshot_id or graph.snapshot_id)
+    if snapshot_id and not (snapshot and snapshot.graph_id == graph.id and snapshot.computed_at):
+        raise outlived_cursor()
+    return snapshot
+
+
+def outlived_cursor() -> ConflictError:
+    """Return the error for a cursor into a snapshot that has been pruned."""
+    return ConflictError("the cursor's snapshot is no longer kept: start again from the first page")
+
+
+def kept(connection: Connection, graph_id: int) -> list[Record]:
+    """Return a graph's published snapshots, oldest first."""
+    chosen = (_snapshots.c.graph_id == graph_id) & _snapshots.c.computed_at.is_not(None)
+    return list(connection.execute(select(_snapshots).where(chosen).order_by(_snapshots.c.id)))
+
+
+def note_betweenness(connection: Connection, snapshot_id: int, revision: int | None) -> None:
+    """Record the revision that a draft's betweenness was computed from."""
+    chosen = _snapshots.c.id == snapshot_id
+    connection.execute(update(_snapshots).where(chosen).values(betweenness_revision=revision))
+
+
+def publish(connection: Connection, snapshot: Record) -> None:
+    """Make a snapshot the one that reads see, unless a newer revision is already published."""
+    graphs, changes = tables.graphs.c, tables.changes.c
+    swapped = connection.execute(
+        update(tables.graphs)
+        .where(graphs.id == snapshot.graph_id, graphs.scored_revision <= snapshot.revision)
+        .values(snapshot_id=snapshot.id, scored_revision=snapshot.revision)
+    ).rowcount
+    if not swapped:
+        return
+    connection.execute(
+        update(_snapshots)
+        .where(_snapshots.c.id == snapshot.id)
+        .values(computed_at=func.clock_timestamp())
+    )
+    connection.execute(
+        delete(tables.changes).where(
+            changes.graph_id == snapshot.graph_id,
+            changes.revision <= snapshot.revision,
+            changes.at < func.now() - _CHANGES_KEPT,
+        )
+    )
+
+
+def save_graph_data(connection: Connection, snapshot_id: int, graph_data: GraphData) -> None:
+    """Store all of a network but its agents' ids."""
+    parts: arrays.Arrays = {"numbers": graph_data.numbers, "flagged": graph_data.flagged}
+    for name in _MATRICES:
+        matrix = getattr(graph_data.ratings, name)
+        parts |= {f"{name}/{part}": getattr(matrix, part) for part in _CSR_PARTS}
+    for name, (indices, weights) in graph_data.seed_sets.items():
+        parts |= {f"seeds/{name}": indices, f"seed_weights/{name}": weights}
+    arrays.save(connection, snapshot_id, {f"network/{name}": part for name, part in parts.items()})
+
+
+def load_graph_data(connection: Connection, snapshot: Record) -> GraphData:
+    """Load a snapshot's network, with the ids that its agents have now."""
+    parts = arrays.load(connection, snapshot.id, "network/")
+    numbers = parts["numbers"]
+    shape = (len(numbers), len(numbers))
+    matrices = [
+        csr_array(tuple(parts[f"{name}/{part}"] for part in _CSR_PARTS), shape=shape)
+        for name in _MATRICES
+    ]
+    seed_names = [name.removeprefix("seeds/") for name in parts if name.startswith("seeds/")]
+    return GraphData(
+        revision=snapshot.revision,
+        valid_at=snapshot.valid_at,
+        rules=loading.rules_of(snapshot.settings),
+        agents=_name_agents(connection, snapshot.graph_id, numbers),
+        numbers=numbers,
+        ratings=Ratings(*matrices),
+        flagged=parts["flagged"],
+        seed_sets={n: (parts[f"seeds/{n}"], parts[f"seed_weights/{n}"]) for n in seed_names},
+    )
+
+
+def save_diagonals(
+    connection: Connection, snapshot_id: int, diagonals: Mapping[Variant, Floats]
+) -> None:
+    """Store the exact diagonals, with which one solve gives a whole ranking."""
+    arrays.save(connection, snapshot_id, {f"diagonal/{v}": d for v, d in diagonals.items()})
+
+
+def load_diagonals(connection: Connection, snapshot_id: int) -> dict[Variant, Floats]:
+    """Load the exact diagonals. A bounded snapshot has none."""
+    stored = arrays.load(connection, snapshot_id, "diagonal/")
+    variants: tuple[Variant, ...] = ("base", "blocked")
+    return {variant: stored[variant] for variant in variants if variant in stored}
+
+
+def save_factors(connection: Connection, snapshot_id: int, factors: Factors) -> None:
+    """Store the vectors that, with the edges and the diagonal, are the pseudoinverse."""
+    vectors = {f"factors/{name}": v for name, v in asdict(factors).items() if name != "diagonal"}
+    arrays.save(connection, snapshot_id, vectors)
+
+
+def load_factors(connection: Connection, snapshot_id: int, diagonal: Floats | None) -> Factors:
+    """Load the pseudoinverse in its factored form."""
+    return Factors(**arrays.load(connection, snapshot_id, "factors/"), diagonal=diagonal)
+
+
+def _name_agents(connection: Connection, graph_id: int, numbers: Indices) -> list[str]:
+    names, present = loading.read_agents(connection, graph_id)
+    if np.array_equal(present, numbers):
+        return names
+    known = dict(zip(present.tolist(), names, strict=True))
+    agents, previous = [], ""
+    for index, number in enumerate(numbers.tolist()):
+        previous = known.get(number, previous)
+        # A stand-in sorts straight after the id before it, so the ids stay in order.
+        agents.append(previous if number in known else f"{previous}{REMOVED}{index:010}")
+    return agents

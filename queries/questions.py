@@ -1,0 +1,62 @@
+"""Explanations, previews of flags, and a pair's history."""
+
+from trustwalk.models.store import agents, graphs, revisions, snapshots
+from trustwalk.queries.scenes import Reader
+from trustwalk.queries.scores import view_of
+from trustwalk.schemas import (
+    ExplainedScore,
+    ExplainQuery,
+    History,
+    HistoryQuery,
+    PastScore,
+    PreviewedFlag,
+    PreviewQuery,
+)
+
+
+def explain(reader: Reader, graph: str, query: ExplainQuery) -> ExplainedScore:
+    """Say why the source gives the target its score."""
+    names = [query.source, query.target, *query.avoid]
+    with reader.scene(graph, query, names, whole=True) as scene:
+        explanation = scene.graph.explain(
+            query.source, query.target, query.limit, **view_of(scene, query)
+        )
+    return ExplainedScore(**scene.stamp, variant=query.variant, explanation=explanation)
+
+
+def preview_flag(reader: Reader, graph: str, query: PreviewQuery) -> PreviewedFlag:
+    """Say whose global trust would fall if an agent were flagged."""
+    with reader.scene(graph, query, [query.agent], whole=True) as scene:
+        preview = scene.graph.preview_flag(query.agent, query.limit, order=query.order)
+    return PreviewedFlag(**scene.stamp, preview=preview)
+
+
+def history(reader: Reader, graph: str, query: HistoryQuery) -> History:
+    """Solve one pair on each snapshot still kept. Before either agent existed, it scores 0."""
+    source, target = query.source, query.target
+    with reader.turn(), reader.database.reading() as connection:
+        row = revisions.find_graph(connection, graph)
+        agents.find_all(connection, row.id, [source, target])
+        graphs.require_revision(graph, row.scored_revision, query.min_revision)
+        scores = []
+        for snapshot in snapshots.kept(connection, row.id):
+            # One pair takes one column, so the diagonals and the factors are not loaded.
+            past = snapshots.load_graph_data(connection, snapshot).as_graph(
+                {},
+                bounded=snapshot.method == "bounded",
+                memory_bytes=reader.database.settings.job_memory_bytes,
+            )
+            score = 0.0
+            if source in past and target in past:
+                score = past.trust(source, target, variant=query.variant)
+            scores.append(
+                PastScore(revision=snapshot.revision, valid_at=snapshot.valid_at, score=score)
+            )
+    return History(
+        revision=row.scored_revision,
+        stale=row.revision > row.scored_revision,
+        source=source,
+        target=target,
+        variant=query.variant,
+        scores=scores,
+    )

@@ -1,0 +1,1 @@
+"""The library's maths: graphs, walks, solvers and the questions asked of them."""

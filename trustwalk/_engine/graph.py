@@ -1,0 +1,470 @@
+"""TrustGraph. Each method checks its arguments and hands over to one question."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from datetime import datetime
+from typing import Any, Self, TypedDict, Unpack
+
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array
+
+from trustwalk._arrays import Floats
+from trustwalk._engine.agents import Agents, Ranking
+from trustwalk._engine.building import Interactions, collect, moment
+from trustwalk._engine.markov import Factors, TrustChain
+from trustwalk._engine.questions import scores
+from trustwalk._engine.questions.arguments import check_count
+from trustwalk._engine.questions.budget import Budget
+from trustwalk._engine.questions.contents import GraphContents
+from trustwalk._engine.questions.explain import explain
+from trustwalk._engine.questions.preview import preview_flag
+from trustwalk._engine.questions.seeds import Seeds, seeded_batch, seeded_top
+from trustwalk._engine.questions.table import ScoreTable, compute_table
+from trustwalk._engine.ratings import Ratings, Rules
+from trustwalk._formats.read import FileSource, batches_of, open_edges
+from trustwalk._vocabulary import Combine, MethodChoice, SeedMeasure, Variant
+from trustwalk.files import FileCounts, FileLayout, ReadOptions
+from trustwalk.results import Explanation, FallOrder, FlagPreview
+
+_DETECT = ReadOptions()
+
+
+class GraphKeywords(TypedDict, total=False):
+    """The keywords that every constructor takes. See :class:`TrustGraph`."""
+
+    evaporation: float
+    combine: Combine
+    half_life_days: float | None
+    prior_weight: float
+    at: datetime | float | None
+    flags: Iterable[str]
+
+
+class TrustGraph:
+    """Who dealt with whom, and how far each agent should therefore trust each other.
+
+    The score of a target is its personalized hitting time (PHT): the chance that a random walk
+    from the source meets it before evaporating. Each step follows one of the present agent's
+    positive edges, in proportion to its weight. A graph never changes, and threads may share it.
+
+    Make one with :meth:`from_edges`, :meth:`from_file`, :meth:`from_pandas`,
+    :meth:`from_networkx` or :meth:`from_scipy`. They all take these settings.
+
+    Parameters
+    ----------
+    evaporation : float, default 0.15
+        The chance that the walk stops at each step, from 0.01 to 0.99.
+    combine : "sum" or "latest", default "sum"
+        How a pair's interactions make one edge. A net weight of zero or less carries no trust,
+        and neither does a self-rating.
+    half_life_days : float, optional
+        The age at which an interaction counts half.
+    prior_weight : float, default 0
+        Weight that every agent gives to trusting nobody. Without it decay cancels out for an
+        agent whose ratings are all equally old.
+    at : datetime or epoch seconds, default now
+        The time from which ages are measured. Later and undated interactions have age 0.
+    flags : iterable of ids
+        The known bad actors.
+
+    Notes
+    -----
+    The questions share three keywords. ``avoid`` shuts out up to 1,000 agents on top of the flags,
+    and ``avoid_distrusted`` all whom the source rated negatively. ``variant`` says what that means:
+
+    - ``"base"``: Pr(meets the target). Nobody is shut out.
+    - ``"blocked"``, the default: Pr(meets the target before anyone shut out).
+    - ``"conditioned"``: Pr(meets the target, given that it never meets anyone shut out).
+
+    Every score from or to an agent shut out is 0. Rankings leave out zeros, and order scores that
+    agree to 12 digits by id; ``k=None`` asks for a whole ranking. An id that the graph lacks
+    raises :class:`~trustwalk.errors.UnknownAgentError`.
+
+    Examples
+    --------
+    >>> graph = TrustGraph.from_edges([("ann", "bob"), ("bob", "cat")], evaporation=0.5)
+    >>> graph.top("ann")
+    [('bob', 0.5), ('cat', 0.25)]
+
+    References
+    ----------
+    Boley, Buendia and Golnari, "Random Walk Laplacian and Network Centrality Measures".
+    """
+
+    #: How the file was read and what it held, for a graph from :meth:`from_file`.
+    file_layout: FileLayout | None = None
+    file_counts: FileCounts | None = None
+
+    _contents: GraphContents
+    _rules: Rules
+    _at: datetime | None = None
+
+    def __init__(self) -> None:
+        raise TypeError("make a TrustGraph with from_edges, from_file or another from_ method")
+
+    @classmethod
+    def from_edges(
+        cls, edges: Iterable[Sequence[Any] | Mapping[str, Any]], **settings: Unpack[GraphKeywords]
+    ) -> Self:
+        """Build a graph from tuples ``(source, target[, weight[, at]])``, or dicts with those keys.
+
+        Ids are text; a whole number stands for its digits. The weight defaults to 1.
+
+        >>> TrustGraph.from_edges([("007", 7, 2.0), ("7", "NA")]).agents
+        ('007', '7', 'NA')
+        """
+        return cls._build(collect(batches_of(edges, _DETECT)), **settings)
+
+    @classmethod
+    def from_file(
+        cls,
+        file: FileSource,
+        options: ReadOptions = _DETECT,
+        **settings: Unpack[GraphKeywords],
+    ) -> Self:
+        """Build a graph from a path, an open binary file, or ``"-"`` for standard input.
+
+        The format and the columns are recognised from the content; ``options`` settles what that
+        leaves open. :attr:`file_layout` and :attr:`file_counts` then say what was read.
+
+        >>> from io import BytesIO
+        >>> graph = TrustGraph.from_file(BytesIO(b"from,to,value\\na,b,1\\na,b,3\\n"))
+        >>> graph.file_counts.rows, graph.file_counts.repeats
+        (2, 1)
+        """
+        with open_edges(file, options) as reader:
+            interactions = collect(reader)
+        graph = cls._build(interactions, **settings)
+        graph.file_layout = reader.layout
+        graph.file_counts = interactions.counts(reader.rows, graph._rules.combine)
+        return graph
+
+    @classmethod
+    def from_pandas(
+        cls, frame: Any, options: ReadOptions = _DETECT, **settings: Unpack[GraphKeywords]
+    ) -> Self:
+        """Build a graph from a frame with a row for each interaction.
+
+        The usual column names are found as in a file, and ``options`` names others.
+        """
+        return cls._build(collect(batches_of(frame, options)), **settings)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, options: ReadOptions = _DETECT, **settings: Unpack[GraphKeywords]
+    ) -> Self:
+        """Build a graph from a NetworkX graph of any kind, isolated nodes included.
+
+        An undirected edge counts in both directions. ``options`` names other edge attributes
+        than the usual ones.
+        """
+        return cls._build(collect(batches_of(graph, options)), **settings)
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, **settings: Unpack[GraphKeywords]) -> Self:
+        """Build a graph from a square matrix of weights, sparse or dense, with raters in rows.
+
+        The agents are ``"0"``, ``"1"`` and so on.
+        """
+        return cls._build(collect(batches_of(coo_array(matrix), _DETECT)), **settings)
+
+    @property
+    def agents(self) -> tuple[str, ...]:
+        """Every agent's id, in code-point order."""
+        return self._contents.agents.ids
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The flagged agents' ids, in code-point order."""
+        return tuple(self._contents.agents.names(self._contents.flagged))
+
+    @property
+    def evaporation(self) -> float:
+        """The chance that the walk stops at each step."""
+        return self._rules.evaporation
+
+    @property
+    def at(self) -> datetime | None:
+        """The time that the scores are valid for, or None when they do not decay."""
+        return None if self._rules.half_life_days is None else self._at
+
+    def __contains__(self, agent: object) -> bool:
+        return agent in self._contents.agents
+
+    def __repr__(self) -> str:
+        edges = self._contents.ratings.transitions.nnz
+        return (
+            f"<TrustGraph: {len(self.agents):,} agents, {edges:,} positive edges, "
+            f"{len(self.flags):,} flags>"
+        )
+
+    def with_flags(self, flags: Iterable[str]) -> Self:
+        """Return the same graph with these flags in place of its own.
+
+        >>> graph = TrustGraph.from_edges([("a", "b"), ("b", "c")])
+        >>> graph.with_flags(["b"]).trust("a", "c")
+        0.0
+        """
+        graph = copy(self)
+        graph._contents = self._contents.with_flags(self._contents.agents.indices(flags))
+        return graph
+
+    def trust(
+        self,
+        source: str,
+        target: str,
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+    ) -> float:
+        """Return the chance that a walk from ``source`` meets ``target``.
+
+        It is exactly 0 when no path leads there, and 1 for the source itself.
+
+        >>> graph = TrustGraph.from_edges([("a", "b"), ("b", "c")], evaporation=0.5)
+        >>> graph.trust("a", "c"), graph.trust("c", "a"), graph.trust("a", "c", avoid=["b"])
+        (0.25, 0.0, 0.0)
+        """
+        start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
+        return float(view.trust_in(self._contents.agents.index(target))[start])
+
+    def trust_many(
+        self,
+        source: str,
+        targets: Iterable[str],
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+    ) -> list[float]:
+        """Return the source's score of each target, in the order given.
+
+        >>> graph = TrustGraph.from_edges([("a", "b"), ("b", "c")], evaporation=0.5)
+        >>> graph.trust_many("b", ["c", "b", "a"])
+        [0.5, 1.0, 0.0]
+        """
+        start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
+        return scores.batch(view, start, self._contents.agents.indices(targets))
+
+    def top(
+        self,
+        source: str,
+        k: int | None = 10,
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+    ) -> Ranking:
+        """Return the k agents whom ``source`` trusts most, itself left out, with their scores.
+
+        >>> edges = [("a", "b", 1), ("b", "c", 1), ("b", "d", 1), ("a", "d", -5)]
+        >>> TrustGraph.from_edges(edges, evaporation=0.5).top("a", avoid_distrusted=True)
+        [('b', 0.5), ('c', 0.125)]
+        """
+        check_count(k)
+        start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
+        return self._contents.agents.ranking(*scores.top(view, start, k))
+
+    def trusters(
+        self,
+        target: str,
+        k: int | None = 10,
+        *,
+        avoid: Iterable[str] = (),
+        variant: Variant = "blocked",
+    ) -> Ranking:
+        """Return the k agents who trust ``target`` most, itself left out, with their scores of it.
+
+        >>> TrustGraph.from_edges([("a", "b"), ("b", "c")], evaporation=0.5).trusters("c")
+        [('b', 0.5), ('a', 0.25)]
+        """
+        check_count(k)
+        agents, view = self._contents.agents, self._contents.view(variant, avoid)
+        return agents.ranking(*scores.trusters(view, agents.index(target), k))
+
+    def table(
+        self,
+        k: int | None = 100,
+        *,
+        sources: Iterable[str] | None = None,
+        avoid: Iterable[str] = (),
+        variant: Variant = "blocked",
+        method: MethodChoice = "auto",
+        memory_bytes: int | None = None,
+    ) -> ScoreTable:
+        """Compute the top k of every agent, or of ``sources``. Each call does the whole work.
+
+        The need is estimated before anything is allocated. Where the exact method does not fit
+        ``memory_bytes`` (by default, most of what is free), ``method="auto"`` takes the bounded
+        one and ``"exact"`` raises :class:`~trustwalk.errors.LimitError`. The table says which
+        method made it.
+
+        >>> table = TrustGraph.from_edges([("a", "b"), ("b", "c")], evaporation=0.5).table()
+        >>> table["a"], table["c"], table.method
+        ([('b', 0.5), ('c', 0.25)], [], 'exact')
+        """
+        check_count(k)
+        agents, view = self._contents.agents, self._contents.view(variant, avoid)
+        return compute_table(agents, view, sources, k, method, memory_bytes)
+
+    def explain(
+        self,
+        source: str,
+        target: str,
+        k: int | None = 10,
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+    ) -> Explanation:
+        """Say why ``source`` gives ``target`` its score, with up to k entries in each list.
+
+        The score splits exactly over the source's contacts. Beside that come the agents it depends
+        on most, the likeliest paths that repeat no agent (20 at most), and the negative ratings of
+        the target, weighted by the source's trust in each rater. Only those ratings are listed
+        when the score is 0 or the target is the source.
+
+        In the ``conditioned`` variant every chance is that of the conditioned walk. Avoiding one
+        more agent changes the condition, so a ``score_without`` can then exceed the score.
+
+        >>> edges = [("a", "b", 1), ("b", "c", 1), ("b", "d", -4)]
+        >>> graph = TrustGraph.from_edges(edges, evaporation=0.5)
+        >>> graph.explain("a", "c").dependencies
+        (Dependency(agent='b', share=1.0, score_without=0.0),)
+        >>> graph.explain("a", "d").verdict, graph.explain("c", "d").verdict
+        ('disputed', 'unknown')
+        """
+        check_count(k)
+        start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
+        return explain(self._contents, view, start, self._contents.agents.index(target), k)
+
+    def preview_flag(
+        self, agent: str, k: int | None = 10, *, order: FallOrder = "share"
+    ) -> FlagPreview:
+        """Say whose global trust would fall if ``agent`` were flagged too, and by how much.
+
+        Global trust is the mean of everyone's ``blocked`` score of an agent. Ordering by the
+        ``"share"`` lost finds the accounts that depend on ``agent``; ordering by ``"amount"``
+        finds the largest losses. Flagging an agent who is already flagged changes nothing.
+
+        >>> graph = TrustGraph.from_edges([("a", "b"), ("b", "c"), ("d", "a")], evaporation=0.5)
+        >>> [(fall.agent, fall.before, fall.after) for fall in graph.preview_flag("b").falls]
+        [('c', 0.46875, 0.25)]
+        """
+        check_count(k)
+        return preview_flag(self._contents, self._contents.agents.index(agent), k, order)
+
+    def seeded(
+        self,
+        seeds: Seeds,
+        k: int | None = 10,
+        measure: SeedMeasure = "pht",
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+    ) -> Ranking:
+        """Return the k agents whom a community trusts most, its own members included.
+
+        ``seeds`` maps ids to weights, or lists ids that count equally. ``"pht"`` is the weighted
+        mean of the seeds' scores; with every agent as a seed that is global trust. ``"pagerank"``
+        and ``"eigentrust"`` are two names for one vector that sums to 1: each agent's share of the
+        visits, when a walk that ends starts again at the seeds.
+
+        A seed that is shut out keeps its weight and scores everyone 0. ``avoid_distrusted`` shuts
+        out whomever any seed rated negatively, other seeds excepted.
+
+        >>> graph = TrustGraph.from_edges([("a", "c"), ("b", "c")], evaporation=0.5)
+        >>> graph.seeded({"a": 3, "b": 1})
+        [('a', 0.75), ('c', 0.5), ('b', 0.25)]
+        """
+        check_count(k)
+        starts, view = self._contents.seen_from_seeds(seeds, variant, avoid, avoid_distrusted)
+        return self._contents.agents.ranking(*seeded_top(view, starts, measure, k))
+
+    def seeded_many(
+        self,
+        seeds: Seeds,
+        targets: Iterable[str],
+        measure: SeedMeasure = "pht",
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+    ) -> list[float]:
+        """Return the score that :meth:`seeded` gives each target, in the order given.
+
+        >>> graph = TrustGraph.from_edges([("a", "c"), ("b", "c")], evaporation=0.5)
+        >>> graph.seeded_many(["a"], ["c", "b"])
+        [0.5, 0.0]
+        """
+        starts, view = self._contents.seen_from_seeds(seeds, variant, avoid, avoid_distrusted)
+        return seeded_batch(view, starts, measure, self._contents.agents.indices(targets))
+
+    def chain(self) -> TrustChain:
+        """Return the graph as a Markov chain, for hitting times and centralities. No flags apply.
+
+        >>> chain = TrustGraph.from_edges([("a", "b")], evaporation=0.5).chain()
+        >>> round(chain.hitting_time("a"), 6)
+        1.5
+        """
+        return chain_of(self, None)
+
+    @classmethod
+    def _build(
+        cls,
+        interactions: Interactions,
+        *,
+        at: datetime | float | None = None,
+        flags: Iterable[str] = (),
+        **rules: Any,
+    ) -> Self:
+        checked, now = Rules(**rules), moment(at)
+        graph = cls.__new__(cls)
+        graph._rules = checked
+        ratings = interactions.ratings(checked, now)
+        graph._contents = GraphContents(
+            Agents(interactions.agents), ratings, (), Budget(None, False), {}
+        )
+        graph._at = now
+        return graph.with_flags(flags)
+
+
+def assemble_graph(
+    agents: Sequence[str],
+    ratings: Ratings,
+    rules: Rules,
+    *,
+    flagged: ArrayLike = (),
+    diagonals: Mapping[Variant, Floats] | None = None,
+    bounded: bool = False,
+    memory_bytes: int | None = None,
+) -> TrustGraph:
+    """Make a graph from arrays that the service has stored. ``agents`` must be sorted.
+
+    ``diagonals`` may hold ``base``, and ``blocked`` for exactly ``flagged``. A ``bounded`` graph is
+    never factorised: see :func:`accuracy_of`.
+    """
+    graph = TrustGraph.__new__(TrustGraph)
+    graph._rules = rules
+    budget = Budget(memory_bytes, bounded)
+    graph._contents = GraphContents(Agents(agents), ratings, flagged, budget, diagonals or {})
+    return graph
+
+
+def chain_of(graph: TrustGraph, factors: Factors | None) -> TrustChain:
+    """Return the graph as a Markov chain that uses a stored pseudoinverse, if there is one."""
+    view = graph._contents.view("base")
+    scorer = None if graph._contents.budget.bounded else view.exact_scorer
+    return TrustChain(graph.agents, view.walk, factors, scorer=scorer)
+
+
+def accuracy_of(
+    graph: TrustGraph, targets: int | None = None, variant: Variant = "blocked"
+) -> scores.Accuracy:
+    """Say how exactly ``top`` answers, or ``trust_many`` for so many targets.
+
+    Every other question is answered exactly or refused.
+    """
+    return scores.accuracy(graph._contents.view(variant), targets)

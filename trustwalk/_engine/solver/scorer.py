@@ -1,0 +1,127 @@
+"""The three variants of the score, by either method."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from trustwalk._arrays import Floats
+from trustwalk._engine.solver.bounded import SampledWalk
+from trustwalk._engine.solver.exact import ExactWalk
+from trustwalk._engine.solver.factoring import Fringes, eliminate_fringes, invert_cores
+from trustwalk._engine.solver.inputs import SolverInputs, check_k, checked_indices
+from trustwalk._engine.solver.plan import Plan
+from trustwalk._engine.solver.rankings import Rankings
+from trustwalk._engine.solver.threads import thread_count
+from trustwalk._engine.walk import Walk
+from trustwalk._vocabulary import Variant
+from trustwalk.errors import InvalidInputError
+
+
+class Scorer(Protocol):
+    """A solved graph. Safe to share between threads."""
+
+    def rankings(self, variant: Variant, sources: ArrayLike, k: int | None) -> Rankings:
+        """Return each source's ``k`` best targets, the same however the sources are grouped."""
+
+    def diagonal(self, variant: Variant) -> Floats | None:
+        """Return diag(N), or with flags diag(G), which is 1 at the flagged. None when bounded."""
+
+    def visits_from(self, sources: ArrayLike) -> Floats:
+        """Return these rows of the base N, with shape (len, n). Exact method only."""
+
+    def visits_to(self, targets: ArrayLike) -> Floats:
+        """Return these columns of the base N, with shape (len, n). Exact method only."""
+
+
+def make_scorer(
+    transitions: csr_array,
+    plan: Plan,
+    *,
+    flagged: ArrayLike = (),
+    variants: Iterable[Variant] = ("base",),
+    threads: int | None = None,
+) -> Scorer:
+    """Prepare the plan's method. The results depend on neither the process nor ``threads``."""
+    inputs = SolverInputs.of(transitions, flagged, variants)
+    if plan.method == "bounded":
+        return _BoundedScorer(inputs, thread_count(threads))
+    fringes = plan.fringes_for(inputs) or eliminate_fringes(inputs, lambda progress: True)
+    return _ExactScorer(inputs, fringes, thread_count(threads))
+
+
+class _ExactScorer:
+    def __init__(self, inputs: SolverInputs, fringes: Fringes, threads: int) -> None:
+        self._inputs = inputs
+        self._base, self._blocked = invert_cores(fringes, len(inputs.flagged), threads)
+        self._weights = dict.fromkeys(inputs.variants, np.ones(inputs.size))
+        if "conditioned" in inputs.variants:
+            self._weights["conditioned"] = _never_flagged(inputs, self._walk("conditioned"))
+
+    def rankings(self, variant: Variant, sources: ArrayLike, k: int | None) -> Rankings:
+        check_k(k)
+        variant = self._inputs.resolve(variant)
+        sources = checked_indices(sources, self._inputs.size)
+        active = self._inputs.active(variant, sources)
+        return self._walk(variant).rankings(sources, active, k, self._weights[variant])
+
+    def diagonal(self, variant: Variant) -> Floats:
+        return self._walk(variant).diagonal
+
+    def visits_from(self, sources: ArrayLike) -> Floats:
+        return self._walk("base").rows(checked_indices(sources, self._inputs.size))
+
+    def visits_to(self, targets: ArrayLike) -> Floats:
+        return self._walk("base").columns(checked_indices(targets, self._inputs.size))
+
+    def _walk(self, variant: Variant) -> ExactWalk:
+        ignores_flags = variant == "base" or not len(self._inputs.flagged)
+        walk = self._base if ignores_flags else self._blocked
+        if walk is None:
+            raise InvalidInputError(f"the {variant} variant was not planned")
+        return walk
+
+
+class _BoundedScorer:
+    def __init__(self, inputs: SolverInputs, threads: int) -> None:
+        self._inputs = inputs
+        self._walks = {
+            variant: SampledWalk(_steps_of(inputs, variant), threads) for variant in inputs.variants
+        }
+
+    def rankings(self, variant: Variant, sources: ArrayLike, k: int | None) -> Rankings:
+        check_k(k)
+        variant = self._inputs.resolve(variant)
+        sources = checked_indices(sources, self._inputs.size)
+        return self._walks[variant].rankings(sources, self._inputs.active(variant, sources), k)
+
+    def diagonal(self, variant: Variant) -> None:
+        return None
+
+    def visits_from(self, sources: ArrayLike) -> Floats:
+        raise InvalidInputError("whole rows of visits need the exact method")
+
+    def visits_to(self, targets: ArrayLike) -> Floats:
+        raise InvalidInputError("whole columns of visits need the exact method")
+
+
+def _never_flagged(inputs: SolverInputs, blocked: ExactWalk | Walk) -> Floats:
+    """Return h = G·e, the chance of never meeting a flag, but 1 at the flagged: it divides."""
+    chances = blocked.solve_right(inputs.evaporations())
+    chances[inputs.flagged] = 1
+    return chances
+
+
+def _steps_of(inputs: SolverInputs, variant: Variant) -> csr_array:
+    """Return the step chances of the walk whose plain PHT is this variant."""
+    if variant == "base":
+        return inputs.transitions
+    steps = inputs.unflagged.transitions
+    if variant == "blocked":
+        return steps
+    # Doob's h-transform: given that it meets no flag, the walk steps with chance Q_ij · h_j / h_i.
+    h = _never_flagged(inputs, inputs.unflagged)
+    chances = steps.data * h[steps.indices] / np.repeat(h, np.diff(steps.indptr))
+    return csr_array((chances, steps.indices, steps.indptr), shape=steps.shape)

@@ -1,0 +1,1 @@
+"""Reading interactions from files and Python objects, and writing tables to files."""

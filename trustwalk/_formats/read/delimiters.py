@@ -1,0 +1,108 @@
+"""Decide what separates the columns of delimited text."""
+
+import re
+from statistics import mode
+
+from trustwalk._formats.read.lines import SPACE, WHOLE_LINE, split_line
+from trustwalk._formats.read.names import names_the_keys
+from trustwalk._formats.read.numbers import is_number
+from trustwalk._formats.read.reading import Reading, option
+from trustwalk._formats.read.times import is_written_date
+from trustwalk._limits import quoted
+from trustwalk.errors import InvalidInputError
+
+# The rarer a character is inside ids and numbers, the earlier it stands.
+_CANDIDATES = ("\t", ";", ",", "|")
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "none": WHOLE_LINE}
+_HEADING_LINES = 30
+
+
+def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) -> str:
+    """The delimiter that was asked for, that the file declares, or that fits its first lines."""
+    asked = reading.options.delimiter
+    if asked is None and reading.options.file_format in ("edgelist", "mtx"):
+        asked = SPACE
+    if given := asked or declared:
+        delimiter = _NAMED.get(given.lower(), given)
+        if len(delimiter) != 1 or delimiter in '"\r\0' or not delimiter.isascii():
+            raise InvalidInputError(
+                f"delimiter must be one ASCII character other than a quote, or 'tab', 'space' or "
+                f"'none', not {quoted(given)}"
+            )
+    else:
+        delimiter = _by_heading(sample, reading) or (
+            _by_shape(sample, reading)
+            if reading.subject == "interactions"
+            else _of_list(sample, reading)
+        )
+    reading.found(delimiter=None if delimiter == WHOLE_LINE else delimiter)
+    return delimiter
+
+
+def _by_heading(sample: list[str], reading: Reading) -> str | None:
+    if reading.options.header is False:
+        return None
+    listing = reading.subject != "interactions"
+    if listing and re.fullmatch(r"[\w -]+", sample[0]) and names_the_keys(sample[:1], reading):
+        return WHOLE_LINE
+    # A title such as "Ratings from buyer to seller" must not make spaces the delimiter.
+    spaced = not any(delimiter in sample[-1] for delimiter in _CANDIDATES) and not listing
+    for line in sample[: 1 if listing else _HEADING_LINES]:
+        for delimiter in (*_CANDIDATES, SPACE) if spaced else _CANDIDATES:
+            cells = split_line(line, delimiter)
+            if len(cells) > 1 and names_the_keys(cells, reading):
+                return delimiter
+    return None
+
+
+def _of_list(sample: list[str], reading: Reading) -> str:
+    """A list's second column is optional, so spaces and bars are likelier to be part of an id."""
+    marks = [found[0] for line in sample if (found := re.search(r"[\t;,]", line.strip()))]
+    words = [split_line(line, SPACE) for line in sample]
+    pairs = reading.subject == "seeds" and all(len(row) == 2 for row in words)
+    bare = not any(re.search("[;,]", row[0]) for row in words if row)
+    if pairs and bare and all(is_number(row[1]) for row in words[len(words) > 1 :]):
+        return SPACE
+    return mode(marks) if marks else WHOLE_LINE
+
+
+def _by_shape(sample: list[str], reading: Reading) -> str:
+    tables = {mark: [split_line(line, mark) for line in sample] for mark in _CANDIDATES}
+    shares = {mark: _share([len(row) > 1 for row in rows]) for mark, rows in tables.items()}
+    words = [split_line(line, SPACE) for line in sample]
+    fits = {mark: (share, _fit(tables[mark])) for mark, share in shares.items() if share >= 0.5}
+    if not fits:
+        if _share([len(row) > 1 for row in words]) >= 0.5:
+            return SPACE
+        return max(shares, key=shares.__getitem__)
+    best = max(fits, key=fits.__getitem__)
+    if _spaces_fit_better(best, tables[best], words):
+        return SPACE
+    if rivals := [mark for mark in fits if mark != best and fits[mark] == fits[best]]:
+        reading.note(
+            f"Columns were split at {best!r}, though every line also holds {rivals[0]!r}; "
+            f"{option('delimiter')} chooses."
+        )
+    return best
+
+
+def _fit(rows: list[list[str]]) -> tuple[float, float]:
+    """The share of rows that are two ids and then only numbers and dates; and that have any."""
+    values = [
+        [is_number(cell) or is_written_date(cell) for cell in row[2:] if cell] for row in rows
+    ]
+    return _share(list(map(all, values))), _share(list(map(any, values)))
+
+
+def _spaces_fit_better(mark: str, rows: list[list[str]], words: list[list[str]]) -> bool:
+    if mark == "\t":
+        # Edge lists mix tabs and spaces freely.
+        aligned = len(set(map(len, words))) == 1 and words != rows
+        ragged = len(set(map(len, rows))) > 1
+        return aligned and (ragged or all(is_number(word) for row in words for word in row))
+    # "a b 1,5" has a decimal comma, while "user 1,user 2" has ids with spaces.
+    return all(len(row) > 2 and mark not in row[0] + row[1] and is_number(row[2]) for row in words)
+
+
+def _share(facts: list[bool]) -> float:
+    return sum(facts) / len(facts)

@@ -1,0 +1,174 @@
+"""Find where a table starts, and whether its first row is a header or an edge."""
+
+from collections import Counter
+from dataclasses import dataclass
+from statistics import mode
+
+from trustwalk._formats.read.names import has_formal_pair, is_column_word, names_the_keys, plain
+from trustwalk._formats.read.numbers import is_number
+from trustwalk._formats.read.reading import Reading, option
+from trustwalk._formats.read.times import is_written_date
+from trustwalk._limits import quoted
+
+_MAX_TITLE_ROWS = 30
+# Two words above this many rows of numbered agents are names, not two more agents.
+_CONVINCING_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Heading:
+    names: list[str] | None
+    width: int
+    #: The last line above the data.
+    last_line: int
+
+
+def find_heading(rows: list[list[str]], lines: list[int], reading: Reading) -> Heading:
+    """Judge the first non-blank rows of a file."""
+    start = _count_titles(rows, lines, reading)
+    if start:
+        reading.note(
+            f"The title above {reading.place} {lines[start]} was skipped: "
+            f"{quoted(' '.join(filter(None, rows[0])))}."
+        )
+    rows, line = rows[start:], lines[start]
+    if is_header(rows, line, reading):
+        return Heading(rows[0], len(rows[0]), line)
+    return Heading(None, _width(rows, reading), line - 1)
+
+
+def is_header(rows: list[list[str]], line: int, reading: Reading) -> bool:
+    """Whether the first of these rows names the columns."""
+    if reading.options.header is not None:
+        return reading.options.header
+    if reading.layout.format == "mtx":
+        return False
+    first = rows[0]
+    body = [row for row in rows if row != first]
+    judge = _heads_interactions if reading.subject == "interactions" else _heads_list
+    verdict = judge(first, body, reading)
+    if verdict is None:
+        raise reading.error(
+            line,
+            f"{_shown(first)} could be a header or data; "
+            f"set {option('header', 'true')} or {option('header', 'false')}",
+        )
+    if not verdict and not reading.positions:
+        reading.note(
+            f"No header was found, so {reading.place} {line} was read as data; "
+            f"{option('header', 'true')} says otherwise."
+        )
+    elif verdict and not has_formal_pair(first):
+        reading.note(
+            f"{_shown(first)} was taken for a header; {option('header', 'false')} says otherwise."
+        )
+    return verdict
+
+
+def _heads_interactions(first: list[str], body: list[list[str]], reading: Reading) -> bool | None:
+    """True for a header, False for an edge, and None where the rows do not tell."""
+    ids = {cell for row in body for cell in row[:2]}
+    recurs = any(cell in ids for cell in first[:2] if cell)
+    if any(map(_is_value, first)):
+        return None if has_formal_pair(first) and not recurs else False
+    odd = _text_above_values(first, body)
+    named = names_the_keys(first, reading)
+    if (named or any(map(is_column_word, first[2:]))) and odd:
+        return True
+    if first[0][-1:].isdigit() and (not ids or _stem(first[0]) in map(_stem, ids)):
+        return False  # user1 and user2, above user3
+    if named:
+        return None if recurs and len(first) == 2 else True
+    if odd[:2] == [0, 1]:
+        return True if len(odd) > 2 or len(body) >= _CONVINCING_ROWS else None
+    suspect = any(len(cell) > 2 and is_column_word(cell) and cell[-1].isalpha() for cell in first)
+    return None if suspect and not recurs else False
+
+
+def _heads_list(first: list[str], body: list[list[str]], reading: Reading) -> bool | None:
+    if any(map(_is_value, first)):
+        return False
+    odd = _text_above_values(first, body)
+    words = sum(map(is_column_word, first[1:]))
+    if names_the_keys(first, reading):
+        lone = _filled(first) == 1 and len("".join(first)) > 1
+        return True if odd or words or lone or "agent" in first else None
+    if words and (odd or any(plain(cell) == "reason" for cell in first)):
+        return True
+    return None if odd[:1] == [0] and len(body) >= _CONVINCING_ROWS else False
+
+
+def _width(rows: list[list[str]], reading: Reading) -> int:
+    """The width of a table with no header."""
+    widest = max(index for row in rows for index, cell in enumerate(row, 1) if cell)
+    if reading.layout.sheet is None and reading.subject != "flags":
+        # Wide enough that a row without its weight is the one refused, but not for one stray row.
+        counts = Counter(map(len, rows))
+        usual = counts.most_common(1)[0][0]
+        widest = min(widest, max(size for size in counts if size == usual or counts[size] > 1))
+    return max(widest, 1 if reading.subject == "seeds" else 2)
+
+
+def _count_titles(rows: list[list[str]], lines: list[int], reading: Reading) -> int:
+    if reading.options.skip_rows is not None or reading.layout.format == "mtx":
+        return 0
+    if names_the_keys(rows[0], reading) and _filled(rows[0]) > 1:
+        return 0
+    usual = mode(map(_filled, rows))
+    for index, row in enumerate(rows[:_MAX_TITLE_ROWS]):
+        if reading.options.header is False or not _is_usual_header(row, reading):
+            continue
+        above = rows[:index]
+        if all(_filled(title) != _filled(row) and not _is_edge(title, usual) for title in above):
+            return index
+        if has_formal_pair(row):
+            raise reading.error(
+                lines[index],
+                f"{_shown(row)} looks like a header, but rows stand above it; set "
+                f"{option('skip_rows', str(lines[index] - 1))} or {option('header', 'false')}",
+            )
+    if reading.subject != "interactions":
+        return 0
+    # With no header to vouch for it, a lone cell may as well be a broken row. A title has several
+    # words, or is set apart by a blank line.
+    lone = next((index for index, row in enumerate(rows) if _filled(row) > 1), 0)
+    wordy = all(" " in "".join(row) for row in rows[:lone])
+    return lone if lone and (wordy or lines[lone] > lines[lone - 1] + 1) else 0
+
+
+def _is_usual_header(row: list[str], reading: Reading) -> bool:
+    # In a list, one word is too little to discard the rows above it.
+    enough = reading.subject == "interactions" or sum(map(is_column_word, row)) > 1
+    return enough and names_the_keys(row, reading) and not any(map(_is_value, row))
+
+
+def _is_edge(row: list[str], usual_width: int) -> bool:
+    return _filled(row) == usual_width and all(row[:2])
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_written_date(cell)
+
+
+def _text_above_values(first: list[str], body: list[list[str]]) -> list[int]:
+    """The columns in which the first row has text, but most other rows a number or a date."""
+    odd = []
+    for index, name in enumerate(first):
+        cells = [row[index] for row in body if index < len(row) and row[index]]
+        # One agent with a name explains another, but one bad weight does not hide a header.
+        needed = len(cells) if index < 2 else len(cells) / 2
+        if name and cells and sum(map(_is_value, cells)) >= needed:
+            odd.append(index)
+    return odd
+
+
+def _stem(cell: str) -> str:
+    return cell.rstrip("0123456789")
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _shown(row: list[str]) -> str:
+    return quoted(", ".join(row))

@@ -1,0 +1,115 @@
+"""Parquet files, and Arrow data in general."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, Reading, Rows
+from trustwalk._formats.read.source import Source, parsing, too_large
+from trustwalk._limits import MAX_ID_BYTES
+from trustwalk.errors import InvalidInputError, LimitError
+
+# The shortest row of text, "a,b\n". Runs of equal values take almost no room in Parquet.
+_LEAST_ROW_BYTES = 4
+_RUN_BYTES = 32 * 1024**2
+_DELTA_ROWS = 2_000
+_WHAT = "the decompressed file"
+
+
+def parquet_rows(source: Source, reading: Reading) -> Iterator[Rows]:
+    reading.found(format="parquet")
+    reading.place = "row"
+    return arrow_rows(_batches(source), reading)
+
+
+def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[Rows]:
+    done = 0
+    sample = None
+    for batch in filter(len, batches):
+        if not sample:
+            columns = [_examples(column[:SAMPLE_ROWS]) for column in batch.columns]
+            sample = [list(row) for row in zip(*columns, strict=True)]
+        lines = np.arange(done + 1, done + len(batch) + 1, dtype=np.int64)
+        yield Rows(batch.schema.names, sample, lines, partial(_column, batch))
+        done += len(batch)
+
+
+def _batches(source: Source) -> Iterator[pa.RecordBatch]:
+    file = source.seekable()
+    total = 0
+    with parsing("Parquet file"):
+        for batch in _decoded(file, source.limit):
+            batch.validate(full=True)
+            size = max(sum(map(_text_bytes, batch.columns)), len(batch) * _LEAST_ROW_BYTES)
+            total += size
+            if total > source.limit:
+                raise too_large(source.limit, _WHAT)
+            step = max(1, len(batch) * _RUN_BYTES // max(size, 1))
+            yield from (batch.slice(start, step) for start in range(0, len(batch), step))
+
+
+def _decoded(file: IO[bytes], limit: int) -> Iterator[pa.RecordBatch]:
+    """Check the declared sizes, and decode with text left in dictionaries until it is measured."""
+    import pyarrow.parquet as pq  # slow to import, and seldom needed
+
+    declared = pq.ParquetFile(file)
+    metadata = declared.metadata
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    size = sum(group.total_byte_size for group in groups)
+    if max(size, metadata.num_rows * _LEAST_ROW_BYTES) > limit:
+        raise too_large(limit, _WHAT)
+    if metadata.num_columns > MAX_COLUMNS:
+        raise LimitError(f"the file has more than {MAX_COLUMNS:,} columns")
+    names = [field.name for field in declared.schema_arrow if _is_simple(field.type)]
+    if not names:
+        raise InvalidInputError("the Parquet file has no column of plain values")
+    # Arrow cannot read delta-encoded text into a dictionary, so that comes in small batches.
+    deltas = {
+        chunk.path_in_schema
+        for group in groups
+        for chunk in map(group.column, range(group.num_columns))
+        if {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}.intersection(chunk.encodings)
+    }
+    reader = pq.ParquetFile(
+        file,
+        metadata=metadata,
+        read_dictionary=[name for name in names if name not in deltas],
+        buffer_size=1024**2,
+        pre_buffer=False,
+    )
+    rows = _DELTA_ROWS if deltas else min(BATCH_ROWS, _RUN_BYTES // (8 * len(names)))
+    yield from reader.iter_batches(rows, columns=names, use_threads=False)
+
+
+def _is_simple(kind: pa.DataType) -> bool:
+    blob = pa.types.is_fixed_size_binary(kind) and kind.byte_width > MAX_ID_BYTES
+    return not (blob or pa.types.is_nested(kind))
+
+
+def _text_bytes(column: pa.Array) -> int:
+    if not pa.types.is_dictionary(column.type) or pa.types.is_primitive(column.type.value_type):
+        return 0 if pa.types.is_primitive(column.type) else int(column.nbytes)
+    return int(pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0)
+
+
+def _column(batch: pa.RecordBatch, index: int) -> pa.Array:
+    return _plain(batch.column(index))
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type):
+        return pc.cast(column, pa.string())
+    return column
+
+
+def _examples(column: pa.Array) -> list[str]:
+    try:
+        return [text or "" for text in pc.cast(_plain(column), pa.string()).to_pylist()]
+    except pa.ArrowException:
+        return [""] * len(column)

@@ -1,0 +1,45 @@
+"""All that the service may use of the library's engine. It is not public, and may change.
+
+Importing this loads numba and scipy, so code that only reads stored scores does without it.
+"""
+
+from trustwalk._engine.graph import TrustGraph, accuracy_of, assemble_graph, chain_of
+from trustwalk._engine.markov import (
+    Factors,
+    TrustChain,
+    betweenness,
+    betweenness_bytes,
+    betweenness_seconds,
+    centralities,
+    factor_pseudoinverse,
+)
+from trustwalk._engine.ranking import rank
+from trustwalk._engine.ratings import Ratings, Rules, combine_ratings
+from trustwalk._engine.solver import Plan, Rankings, Scorer, make_plan, make_scorer
+from trustwalk._engine.solver.threads import thread_count
+from trustwalk._engine.walk import Walk
+
+__all__ = [
+    "Factors",
+    "Plan",
+    "Rankings",
+    "Ratings",
+    "Rules",
+    "Scorer",
+    "TrustChain",
+    "TrustGraph",
+    "Walk",
+    "accuracy_of",
+    "assemble_graph",
+    "betweenness",
+    "betweenness_bytes",
+    "betweenness_seconds",
+    "centralities",
+    "chain_of",
+    "combine_ratings",
+    "factor_pseudoinverse",
+    "make_plan",
+    "make_scorer",
+    "rank",
+    "thread_count",
+]

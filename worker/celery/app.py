@@ -1,0 +1,120 @@
+"""The Celery app and its three tasks. Importing this reads the settings but opens no connection.
+
+Only the pool's processes load the solver, so the modules that need it are imported late.
+"""
+
+import functools
+import importlib
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from celery import signals
+
+from trustwalk.config.logs import configure_logging
+from trustwalk.config.settings import load_settings
+from trustwalk.errors import InvalidInputError, TrustwalkError, UnavailableError
+from trustwalk.models.db.database import Database
+from trustwalk.models.jobs import jobs
+from trustwalk.schemas import NewJob
+from trustwalk.worker.celery import sweeping
+from trustwalk.worker.celery.celery_config import RECOMPUTE, SWEEP, WORK, make_app
+from trustwalk.worker.celery.wake import Waker
+
+_log = logging.getLogger(__name__)
+_settings = load_settings()
+
+_WARM_UP_WAIT_SECONDS = 0.5
+
+app = make_app(_settings, timeout_seconds=5)
+
+
+def work() -> None:
+    """Take one step of one job, if any is due."""
+    if _warming_up.is_alive():
+        _warming_up.join(_WARM_UP_WAIT_SECONDS)
+    if _warming_up.is_alive():
+        # Another process may be ready sooner, and waiting here would count against the time limit.
+        _services()[1].wake()
+        return
+    from trustwalk.worker import stepping
+
+    stepping.take_a_step(*_checked_services())
+
+
+def sweep() -> None:
+    """Do what a lost message, a dead worker or the time of night calls for."""
+    sweeping.sweep(*_checked_services())
+
+
+def recompute(graph: str, betweenness: bool = False) -> None:
+    """Queue a job for a graph. Any Celery client may send this task."""
+    if not isinstance(graph, str) or not isinstance(betweenness, bool):
+        raise InvalidInputError(f"{RECOMPUTE} takes a graph's name, and true or false")
+    database, _ = _checked_services()
+    jobs.request_job(database, graph, NewJob(betweenness=betweenness))
+
+
+@functools.cache
+def _services() -> tuple[Database, Waker]:
+    waker = Waker(_settings)
+    return Database(_settings, waker.wake_soon), waker
+
+
+def _checked_services() -> tuple[Database, Waker]:
+    database, waker = _services()
+    database.check_schema()
+    return database, waker
+
+
+def _register(name: str, task: Callable[..., None], **options: Any) -> None:
+    """An error that Trustwalk raises on purpose is one line in the log, not a traceback."""
+
+    @functools.wraps(task)
+    def logged(*args: Any, **kwargs: Any) -> None:
+        try:
+            task(*args, **kwargs)
+        except TrustwalkError as error:
+            if isinstance(error, options.get("autoretry_for", ())):
+                raise
+            _log.warning("%s: %s", name, error)
+        except MemoryError:  # Celery would end the whole worker.
+            _log.error("%s: out of memory", name)
+
+    app.task(name=name, shared=False, **options)(logged)
+
+
+def _warm_up() -> None:
+    try:
+        importlib.import_module("trustwalk.worker.stepping")
+        importlib.import_module("trustwalk.worker.warm_up").solve_a_sample()
+    except Exception:
+        _log.exception("could not load the solver ahead of the first job")
+    else:
+        _log.debug("the solver is loaded")
+
+
+def _start_pool_process(**_: object) -> None:
+    configure_logging(_settings)
+    # Celery kills a process that is slow to start, and a first compilation is slow.
+    _warming_up.start()
+
+
+_warming_up = threading.Thread(target=_warm_up, name="warm-up", daemon=True)
+
+_register(WORK, work)
+_register(SWEEP, sweep)
+# Until its job is in the database, this message is the only record of the request.
+_register(
+    RECOMPUTE,
+    recompute,
+    autoretry_for=(UnavailableError,),
+    retry_backoff=True,
+    retry_backoff_max=30,
+    max_retries=None,
+)
+
+signals.setup_logging.connect(lambda **_: configure_logging(_settings), weak=False)
+signals.worker_process_init.connect(_start_pool_process)
+signals.worker_shutting_down.connect(lambda **_: _log.info("worker stopping"), weak=False)

@@ -7,7 +7,17 @@ from importlib import import_module
 
 from benchmarks.harness import Result, yardstick
 
-_NAMES = ("solver", "peers", "markov", "jobs", "reads", "imports", "bounded", "workers", "million")
+_NAMES = (
+    "solver",
+    "peers",
+    "markov",
+    "jobs",
+    "reads",
+    "imports",
+    "bounded",
+    "workers",
+    "million",
+)
 _COLUMNS = ("work", "seconds", "ratio", "peak MB", "error", "target")
 
 

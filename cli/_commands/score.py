@@ -142,10 +142,9 @@ def _check_files(file: str, flags: str | None, output: Path | None) -> None:
 
 def _load(file: str, options: ReadOptions, rules: Rules, flags: str | None) -> "TrustGraph":
     with working("Reading"):
-        from trustwalk import TrustGraph
-        from trustwalk._engine import ratings as _ratings
+        from trustwalk import TrustGraph, _internal
 
-        _ratings.Rules(**asdict(rules))  # refuses a bad setting before a large file is read
+        _internal.Rules(**asdict(rules))  # refuses a bad setting before a large file is read
         flagged = [] if flags is None else _read_flags(flags)
         graph = TrustGraph.from_file(file, options, **asdict(rules))
     # A shared block list names agents that this file lacks, and no walk can meet those.

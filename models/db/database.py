@@ -1,8 +1,8 @@
 """Connections to PostgreSQL, and what its failures mean to a caller."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import psycopg2
 from sqlalchemy import URL, Connection, Engine, Row, create_engine, exc, make_url, text
@@ -13,6 +13,9 @@ from trustwalk.models.db.tables import SCHEMA_VERSION
 
 #: One row of any query.
 Record = Row[*tuple[Any, ...]]
+
+_Typed = TypeVar("_Typed")
+_Parameters = Mapping[str, object] | None
 
 _WORK_QUEUED = "trustwalk_work_queued"
 
@@ -77,35 +80,51 @@ class Database:
             )
             yield connection
 
-    def fetch(self, sql: str, parameters: Mapping[str, object] | None = None) -> Sequence[Record]:
+    @overload
+    def fetch(self, sql: str, parameters: _Parameters = None) -> Sequence[Record]: ...
+    @overload
+    def fetch(
+        self, sql: str, parameters: _Parameters = None, *, into: Callable[..., _Typed]
+    ) -> list[_Typed]: ...
+    def fetch(
+        self, sql: str, parameters: _Parameters = None, *, into: Callable[..., Any] | None = None
+    ) -> Sequence[Any]:
         """Run one statement with ``%(name)s`` parameters in a single round trip.
 
-        It is tried again if the pooled connection was dead, so it must be safe to repeat.
+        Rows are tuples, or are made ``into`` a class whose fields are named as the columns are.
+        The statement must be safe to repeat: it is tried again if the pooled connection was dead.
         """
         with _translated():
             try:
-                return self._fetch(sql, parameters)
+                rows = self._fetch(sql, parameters)
             except exc.DBAPIError as error:
                 if not error.connection_invalidated:
                     raise
-                return self._fetch(sql, parameters)
+                rows = self._fetch(sql, parameters)
+        return rows if into is None else typed_rows(into, rows)
 
     def check_schema(self) -> None:
         """Refuse to go on unless the schema is the one that this code was written for."""
         rows = self.fetch("SELECT version_num FROM trustwalk.alembic_version")
         if not rows:
             raise UnavailableError(_NOT_MIGRATED)
-        refuse_newer_schema(rows[0].version_num)
-        if rows[0].version_num != SCHEMA_VERSION:
+        (version,) = rows[0]
+        refuse_newer_schema(version)
+        if version != SCHEMA_VERSION:
             raise UnavailableError(
-                f"the database's schema is {rows[0].version_num}, and this release needs "
+                f"the database's schema is {version}, and this release needs "
                 f"{SCHEMA_VERSION}: run `trustwalk migrate`"
             )
 
-    def _fetch(self, sql: str, parameters: Mapping[str, object] | None) -> Sequence[Record]:
+    def _fetch(self, sql: str, parameters: _Parameters) -> Sequence[Record]:
         with self._lookups.connect() as connection:
             result = connection.exec_driver_sql(sql, parameters)
             return result.all() if result.returns_rows else []
+
+
+def typed_rows(into: Callable[..., _Typed], rows: Iterable[Row[*tuple[Any, ...]]]) -> list[_Typed]:
+    """Make each row of a result ``into`` a class whose fields are named as the columns are."""
+    return [into(**row._mapping) for row in rows]
 
 
 def wake_after_commit(connection: Connection) -> None:

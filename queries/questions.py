@@ -32,7 +32,7 @@ def preview_flag(reader: Reader, graph: str, query: PreviewQuery) -> PreviewedFl
 
 
 def history(reader: Reader, graph: str, query: HistoryQuery) -> History:
-    """Solve one pair on each snapshot still kept. Before either agent existed, it scores 0."""
+    """Return a pair's score in each snapshot still kept, or 0 where either agent is missing."""
     source, target = query.source, query.target
     with reader.turn(), reader.database.reading() as connection:
         row = revisions.find_graph(connection, graph)

@@ -63,7 +63,7 @@ async def asset(request: Request, name: str) -> Response:
 
 @functools.cache
 def _files() -> dict[str, _File]:
-    """Read all at once, so that an upgrade under a running server cannot mix two releases."""
+    """Return every file by name. Reading them together keeps an upgrade from mixing releases."""
     files = {}
     for path in _FOLDER.rglob("*"):
         if path.suffix in _MEDIA_TYPES:

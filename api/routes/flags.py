@@ -1,4 +1,4 @@
-"""Flags."""
+"""The routes that set, lift, list and preview flags."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Flags and their history."""
+"""Setting, lifting and listing flags. A lifted flag stays in the table as history."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,31 +24,35 @@ def flag_agents(
     *,
     skip_unknown: bool = False,
 ) -> Listed:
-    """Flag agents, all or none. A new reason for a flag in force replaces it, on the record."""
+    """Flag agents, all or none.
+
+    A new reason for an agent already flagged lifts its flag and sets another, so the history keeps
+    both reasons.
+    """
     if len(reasons) > MAX_NAMED_AGENTS:
         raise LimitError(f"at most {MAX_NAMED_AGENTS:,} agents can be flagged at once")
     with revisions.writing(database, graph) as write:
         connection, graph_id = write.connection, write.graph.id
         find = agents.find_known if skip_unknown else agents.find_all
         found = find(connection, graph_id, reasons)
-        standing = select(_flags.c.agent, _flags.c.reason)
-        standing = standing.where(_flags.c.graph_id == graph_id, _in_force)
-        present = {row.agent: row.reason for row in connection.execute(standing)}
+        in_force = select(_flags.c.agent, _flags.c.reason)
+        in_force = in_force.where(_flags.c.graph_id == graph_id, _in_force)
+        old_reasons = {row.agent: row.reason for row in connection.execute(in_force)}
 
         new = {
             found[name].id: check_note(reason)
             for name, reason in reasons.items()
             if name in found
-            and (not found[name].flagged or reason not in ("", present[found[name].id]))
+            and (not found[name].flagged or reason not in ("", old_reasons[found[name].id]))
         }
         revision = write.graph.revision
         if new:
-            _lift(connection, [agent for agent in new if agent in present], actor)
+            _lift(connection, [agent for agent in new if agent in old_reasons], actor)
             connection.execute(
                 insert(_flags).values(graph_id=graph_id, flagged_by=actor),
                 [{"agent": agent, "reason": reason} for agent, reason in new.items()],
             )
-            _mark(connection, list(new), flagged=True)
+            _mark_agents(connection, list(new), flagged=True)
             audit.record_for_agents(connection, actor, "flag.set", graph, new)
             revision = write.revise([])
     return Listed(
@@ -63,7 +67,7 @@ def unflag_agent(database: Database, graph: str, agent: str, actor: str) -> Chan
         if not row.flagged:
             return Change(revision=write.graph.revision, changed=False)
         _lift(write.connection, [row.id], actor)
-        _mark(write.connection, [row.id], flagged=False)
+        _mark_agents(write.connection, [row.id], flagged=False)
         audit.record_for_agents(write.connection, actor, "flag.lift", graph, {row.id: ""})
         return Change(revision=write.revise([]), changed=True)
 
@@ -73,7 +77,7 @@ def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
     (before,) = cursors.decode(query.cursor, cursors.NEWEST)
     with database.reading() as connection:
         row = revisions.find_graph(connection, graph)
-        statement = _described().where(_flags.c.graph_id == row.id, _flags.c.id < before)
+        statement = _select_flags().where(_flags.c.graph_id == row.id, _flags.c.id < before)
         if not query.history:
             statement = statement.where(_in_force)
         if query.agent is not None:
@@ -89,12 +93,12 @@ def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
 
 def flag_of(connection: Connection, agent: int) -> Flag | None:
     """Return the flag in force on an agent, by its number."""
-    statement = _described().where(_flags.c.agent == agent, _in_force)
+    statement = _select_flags().where(_flags.c.agent == agent, _in_force)
     row = connection.execute(statement).mappings().first()
     return None if row is None else Flag(**row)
 
 
-def _described() -> Select[*tuple[Any, ...]]:
+def _select_flags() -> Select[*tuple[Any, ...]]:
     columns = [column for column in _flags.c if column.name != "agent"]
     return select(*columns, tables.agents.c.name.label("agent")).join(
         tables.agents, tables.agents.c.id == _flags.c.agent
@@ -109,8 +113,8 @@ def _lift(connection: Connection, numbers: list[int], actor: str) -> None:
     )
 
 
-def _mark(connection: Connection, numbers: list[int], *, flagged: bool) -> None:
-    """Reads hide an agent by this column, at no cost beyond looking up its id."""
+def _mark_agents(connection: Connection, numbers: list[int], *, flagged: bool) -> None:
+    """Set ``agents.flagged``, by which reads hide an agent without a join to the flags."""
     connection.execute(
         update(tables.agents).where(tables.agents.c.id.in_(numbers)).values(flagged=flagged)
     )

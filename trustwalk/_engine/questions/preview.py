@@ -1,4 +1,4 @@
-"""Whose global trust a new flag would lower."""
+"""Previewing a flag: whose global trust it would lower, and by how much."""
 
 import numpy as np
 
@@ -9,38 +9,40 @@ from trustwalk.results import Fall, FallOrder, FlagPreview
 
 
 def preview_flag(
-    contents: GraphContents, suspect: int, k: int | None, order: FallOrder
+    contents: GraphContents, candidate: int, k: int | None, order: FallOrder
 ) -> FlagPreview:
-    """Compare global trust, v_j / G_jj with v the column means of G, before and after a flag.
+    """Return the k largest falls in global trust if ``candidate`` were flagged.
 
-    Agent j loses the walks that meet the suspect g first and j later. There are
+    Global trust is v_j / G_jj, where G holds the walk's expected visits and v its column means.
+    Agent j loses the walks that meet the candidate g first and j later. There are
     v_g − v_j·G_jg/G_jj visits to g before j, of which the first is one in G_gg − G_gj·G_jg/G_jj,
     and from g the walk goes on to j with chance G_gj/G_jj. Three solves serve every j.
     """
     check_choice(order, FallOrder, "order")
     view = contents.view("blocked")
-    walk, name = view.walk, contents.agents.ids[suspect]
-    if not walk.is_open[suspect]:
+    walk, name = view.walk, contents.agents.ids[candidate]
+    if not walk.is_open[candidate]:
         return FlagPreview(name, global_trust=0.0, affected=0, falls=())
 
     visits = view.visits_from(np.full(walk.size, 1 / walk.size))
-    onward, inward = walk.rows([suspect])[0], walk.columns([suspect])[0]
-    own_returns = onward[suspect]
-    onward[suspect] = 0
+    onward, inward = walk.rows([candidate])[0], walk.columns([candidate])[0]
+    own_returns = onward[candidate]
+    onward[candidate] = 0
     affected = np.flatnonzero(onward)
 
     def share(agents: Indices, returns: Floats) -> Floats:
         back = inward[agents] / returns
-        meets_suspect_first = (visits[suspect] - visits[agents] * back) / (
+        meets_candidate_first = (visits[candidate] - visits[agents] * back) / (
             own_returns - onward[agents] * back
         )
-        lost: Floats = meets_suspect_first * onward[agents]
+        lost: Floats = meets_candidate_first * onward[agents]
         return lost / visits[agents]
 
     def amount(agents: Indices, returns: Floats) -> Floats:
         return share(agents, returns) * visits[agents] / returns
 
-    # The share lost grows with G_jj, and the trust that it is a share of shrinks.
+    # Bounds spare computing G_jj for agents who cannot be among the k. The share lost grows with
+    # G_jj, so it takes the ceiling; global trust shrinks with G_jj, so it takes the floor.
     ceilings = np.zeros(walk.size)
     ceilings[affected] = share(affected, view.diagonal.ceiling()[affected])
     if order == "amount":
@@ -53,4 +55,4 @@ def preview_flag(
         Fall(agent, before, after=before * (1 - lost), amount=before * lost, share=lost)
         for agent, before, lost in zip(contents.agents.names(worst), befores, shares, strict=True)
     )
-    return FlagPreview(name, float(visits[suspect] / own_returns), len(affected), falls)
+    return FlagPreview(name, float(visits[candidate] / own_returns), len(affected), falls)

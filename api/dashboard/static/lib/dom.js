@@ -19,10 +19,10 @@ export function redraw(node, ...children) {
   const hadFocus = node.contains(focused);
   node.replaceChildren(...present(children));
   if (!hadFocus || focused === document.activeElement) return;
-  const twins = [...node.querySelectorAll(focused.localName)];
-  const heir = twins.find((twin) => identity(twin) === identity(focused)) ?? node;
-  if (heir === node) node.tabIndex = -1;
-  heir.focus({ preventScroll: true });
+  const candidates = [...node.querySelectorAll(focused.localName)];
+  const match = candidates.find((other) => identity(other) === identity(focused)) ?? node;
+  if (match === node) node.tabIndex = -1;
+  match.focus({ preventScroll: true });
 }
 
 let ids = 0;
@@ -39,7 +39,7 @@ function build(namespace, selector, rest) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value === undefined || value === null || value === false) continue;
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
-    // The content security policy forbids the style attribute, but not this way in.
+    // The content security policy forbids the style attribute, but allows setProperty.
     else if (name.startsWith("--")) node.style.setProperty(name, value);
     else node.setAttribute(name, value === true ? "" : value);
   }

@@ -1,17 +1,17 @@
-// The graph on show: its routes, and a watch on its freshness.
+// The open graph: calling its routes, and polling its state.
 
 import { get, request } from "./api.js";
 import { BUSY_SECONDS, IDLE_SECONDS, backoff, pause } from "./waiting.js";
 
 const FLAGS_AT_ONCE = 500;
 
-/** Fires "state" after every look at the graph, and "scores" when answers may have changed. */
+/** Fires "state" after every poll of the graph, and "scores" when answers may have changed. */
 export class GraphWatch extends EventTarget {
   /** The graph as the service last described it. */
   state = null;
   /** While the graph is stale, its running job or else its newest. */
   job = null;
-  /** Why the last look failed. */
+  /** Why the last poll failed. */
   error = null;
 
   #watching = new AbortController();
@@ -26,16 +26,16 @@ export class GraphWatch extends EventTarget {
     return get(this.path + route, query, signal);
   }
 
-  /** Make a change, and then have all that is on show read again. */
+  /** Send a change, and then have every panel load again. */
   async write(method, route, options) {
     const answer = await request(method, this.path + route, options);
     if (!this.#watching.signal.aborted) this.#watch(0, true);
     return answer;
   }
 
-  /** Take the first look, and go on watching. */
+  /** Fetch the graph's state, and go on polling it. */
   async load(signal) {
-    await this.#look(signal, false);
+    await this.#poll(signal, false);
     this.#watch(this.#interval, false);
   }
 
@@ -64,7 +64,7 @@ export class GraphWatch extends EventTarget {
     for (let failures = 0; ;) {
       await pause(seconds, signal);
       try {
-        await this.#look(signal, written);
+        await this.#poll(signal, written);
         [seconds, failures, written] = [this.#interval, 0, false];
       } catch (error) {
         if (signal.aborted) return;
@@ -75,7 +75,7 @@ export class GraphWatch extends EventTarget {
     }
   }
 
-  async #look(signal, written) {
+  async #poll(signal, written) {
     const state = await this.get("", {}, signal);
     const { jobs } = state.stale ? await this.get("/jobs", { limit: 2 }, signal) : { jobs: [] };
     const changed = written || signature(state) !== signature(this.state);
@@ -87,7 +87,7 @@ export class GraphWatch extends EventTarget {
   }
 }
 
-// The revision is left out: on a busy graph it moves at every look, while the answers stand still.
+// Changes when answers may have. The revision is left out: on a busy graph it rises at every poll.
 function signature(state) {
   return state && [state.computed_at, state.scored_revision, state.stale, state.flags].join();
 }

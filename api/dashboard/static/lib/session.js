@@ -18,15 +18,15 @@ let listener;
 export function watchSession(onChange) {
   listener = onChange;
   window.addEventListener("storage", ({ key }) => {
-    if (key === HINT) resumeSession().catch(() => become(null, ENDED));
+    if (key === HINT) resumeSession().catch(() => setSession(null, ENDED));
   });
 }
 
 /** Take up the sign-in that the browser's cookie holds, if any. */
 export async function resumeSession() {
-  if (storage() && !storage().getItem(HINT)) return become(null);
+  if (storage() && !storage().getItem(HINT)) return setSession(null);
   try {
-    become(await get("v1/session"));
+    setSession(await get("v1/session"));
   } catch (error) {
     if (error.status !== 401) throw error;
     end(ENDED);
@@ -38,7 +38,7 @@ export async function signIn(key) {
   if (!/^[ -~]+$/.test(key)) throw new ApiError(401, "that is not an API key");
   const started = await request("POST", "v1/session", { key });
   storage()?.setItem(HINT, new Date().toISOString());
-  become(started);
+  setSession(started);
 }
 
 export async function signOut() {
@@ -53,10 +53,10 @@ export function may(scope) {
 
 function end(why) {
   storage()?.removeItem(HINT);
-  become(null, why);
+  setSession(null, why);
 }
 
-function become(next, why) {
+function setSession(next, why) {
   session = next;
   useCredentials(next && { csrfToken: next.csrf_token, onEnded: () => end(ENDED) });
   listener(session, why);

@@ -1,6 +1,6 @@
 // Pauses between requests.
 
-/** Seconds between looks at something that is changing, and at something that may change. */
+/** Seconds between polls of something that is changing, and of something that may change. */
 export const BUSY_SECONDS = 1;
 export const IDLE_SECONDS = 5;
 

@@ -15,7 +15,7 @@ const MOST_OBJECTORS = 3;
 // Drawing at once, at the width of the drawing before, keeps a refresh from making the page jump.
 let knownWidth = 0;
 
-/** The tables beside the drawing say all that it does, for those who cannot see it. */
+/** Draw the paths. The tables beside the drawing say the same, for those who cannot see it. */
 export function network(graph, explanation, flagged) {
   const canvas = h("div.network", knownWidth > 0 && draw(graph, explanation, flagged, knownWidth));
   // Drawing to the real width, not scaling a picture, keeps the labels readable.

@@ -77,8 +77,8 @@ function rankingCard(view, order, side) {
       [variant]: row.score,
       [OTHER[variant]]: scores[index],
     }));
-    const suspects = rows.filter((row) => !row.blocked).map((row) => row.agent);
-    return { ...page, cursor, other, rows, flagged: await graph.flaggedAmong(suspects, signal) };
+    const unreached = rows.filter((row) => !row.blocked).map((row) => row.agent);
+    return { ...page, cursor, other, rows, flagged: await graph.flaggedAmong(unreached, signal) };
   }
 
   function render(page) {

@@ -57,7 +57,7 @@ export function flagsView(view) {
 }
 
 function columns(graph) {
-  const deed = (at, by) => [when(at), h("bdi.byline", { title: by }, by)];
+  const whenAndWho = (at, by) => [when(at), h("bdi.byline", { title: by }, by)];
   const lift = (flag) =>
     h(
       "button.small",
@@ -67,15 +67,15 @@ function columns(graph) {
       },
       "Lift…",
     );
-  const standing = (flag) => h("div.actions", badge("bad", "In force"), may("write") && lift(flag));
+  const inForce = (flag) => h("div.actions", badge("bad", "In force"), may("write") && lift(flag));
   return [
     { title: "Agent", kind: "name", cell: (flag) => agentLink(graph, flag.agent) },
     { title: "Reason", kind: "text", cell: (flag) => h("bdi.reason", flag.reason || "–") },
-    { title: "Set", cell: (flag) => deed(flag.flagged_at, flag.flagged_by) },
+    { title: "Set", cell: (flag) => whenAndWho(flag.flagged_at, flag.flagged_by) },
     {
       title: "Status",
       cell: (flag) =>
-        flag.lifted_at ? ["Lifted ", deed(flag.lifted_at, flag.lifted_by)] : standing(flag),
+        flag.lifted_at ? ["Lifted ", whenAndWho(flag.lifted_at, flag.lifted_by)] : inForce(flag),
     },
   ];
 }

@@ -29,8 +29,8 @@ export function leaderboardsView(view) {
     async load(cursor, signal) {
       const asked = { variant: variant(), cursor, limit: PAGE_SIZE };
       const page = await graph.get(`/leaderboards/${measure()}`, asked, signal);
-      const suspects = asked.variant === "base" ? page.agents.map((row) => row.agent) : [];
-      return { ...page, cursor, flagged: await graph.flaggedAmong(suspects, signal) };
+      const listed = asked.variant === "base" ? page.agents.map((row) => row.agent) : [];
+      return { ...page, cursor, flagged: await graph.flaggedAmong(listed, signal) };
     },
     render: (page) => (page.agents.length ? standings(graph, page) : nobody(graph, page)),
     explain: (error) => error.status === 409 && missing(graph, measure(), error),

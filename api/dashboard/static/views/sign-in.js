@@ -6,7 +6,7 @@ import { field, form } from "../parts/forms.js";
 import { logo } from "../parts/masthead.js";
 import { notice } from "../parts/notices.js";
 
-/** `why` says what became of the sign-in before. */
+/** The sign-in form. `why` says why the previous sign-in ended. */
 export function signInView(why) {
   const input = h("input", { type: "password", required: true, autocomplete: "off" });
   const submit = () => {

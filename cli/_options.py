@@ -83,7 +83,7 @@ class Waiting:
 
 @dataclass(frozen=True)
 class Freshness(Waiting):
-    """The same, for an answer that can also do without the worker."""
+    """How new the scores must be, for an answer that can also be solved without a job."""
 
     fresh: Annotated[
         bool,
@@ -96,8 +96,8 @@ class Freshness(Waiting):
 
 
 @dataclass(frozen=True)
-class Patience:
-    """Whether a write stays to see its job done."""
+class JobWait:
+    """Whether a command waits until its write is scored, and for how long."""
 
     wait: Annotated[
         bool, typer.Option("--wait", help="Stay until it is scored, and fail if the job does.")
@@ -109,7 +109,7 @@ class Patience:
 
     @property
     def waits(self) -> bool:
-        """A timeout implies waiting."""
+        """Whether to wait. Giving a timeout means yes."""
         return self.wait or self.timeout is not None
 
 

@@ -1,4 +1,4 @@
-"""Making commands of functions: help panels, groups of options, and refusals that name theirs."""
+"""Turning functions into commands, with help panels, option groups and one-line errors."""
 
 import copy
 import dataclasses
@@ -63,7 +63,11 @@ def _add(app: typer.Typer, name: str, command: Function | Family, panel: str | N
 
 
 def _with_groups(command: Function) -> Function:
-    """Give the command one option for each field of a parameter that is a dataclass."""
+    """Give the command one option for each field of a parameter that is a dataclass.
+
+    Typer reads options only from a function's signature, and has no groups. Without this rewriting
+    every command would repeat, and pass on, each option for reading files, paging and freshness.
+    """
     groups: dict[str, Any] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():

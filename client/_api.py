@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from trustwalk.client._actions import Exchange, Pause, Procedure
 from trustwalk.client._errors import ApiError, no_answer, refusal
-from trustwalk.client._files import Download, Upload
-from trustwalk.client._steps import Exchange, Pause, Steps
+from trustwalk.client._files import FileSink, Upload
 from trustwalk.errors import InvalidInputError, LimitError, UnavailableError
 
 Reply = TypeVar("Reply", bound=BaseModel)
@@ -35,7 +35,7 @@ class Call:
     query: Mapping[str, Any] = field(default_factory=dict)
     body: bytes | None = None
     upload: Upload | None = None
-    download: Download | None = None
+    download: FileSink | None = None
     #: Whether carrying it out twice leaves the same state as once.
     harmless: bool = True
 
@@ -45,7 +45,7 @@ class Call:
 
 
 class Api:
-    """A server, the key for it, and how patient to be with it."""
+    """A server's address and key, with the timeout and the number of retries for its calls."""
 
     def __init__(self, url: str | None, key: str | None, timeout: float, retries: int) -> None:
         if not 0 < timeout < math.inf or retries < 0:
@@ -55,7 +55,7 @@ class Api:
         self._timeout = timeout
         self._retries = retries
 
-    def fetch(self, reply: type[Reply], call: Call) -> Steps[Reply]:
+    def fetch(self, reply: type[Reply], call: Call) -> Procedure[Reply]:
         """Send a call and read its answer as a ``reply``."""
         response = yield from self.send(call)
         try:
@@ -64,7 +64,7 @@ class Api:
         except ValidationError:
             raise self.foreign(response) from None
 
-    def send(self, call: Call, *, once: bool = False) -> Steps[httpx.Response]:
+    def send(self, call: Call, *, once: bool = False) -> Procedure[httpx.Response]:
         """Return a call's successful response, or raise the error of its last attempt."""
         request_id = secrets.token_hex(8)
         # The server's wait for a revision is shared among the attempts, not granted to each.
@@ -139,7 +139,7 @@ def _backoff(failures: int) -> float:
 
 
 def _find_url(given: str | None) -> str:
-    """No message shows the value: it may be the key, given in the wrong place."""
+    """Return the API's address. No error quotes it: it may be the key, given in the wrong place."""
     text = os.environ.get("TRUSTWALK_URL", "") if given is None else given
     if not text:
         raise InvalidInputError("the API's address is missing: pass url or set TRUSTWALK_URL")

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from trustwalk._limits import MAX_BATCH, MAX_JSON_BYTES, check_id, quoted
+from trustwalk.client._actions import Procedure, call_blocking
 from trustwalk.client._api import Api, Call
 from trustwalk.client._requests import checked
-from trustwalk.client._steps import Steps, chore
 from trustwalk.errors import InvalidInputError
 from trustwalk.schemas import Interaction, Rating, Recorded
 
@@ -18,7 +18,7 @@ _COUNTS = ("accepted", "duplicates", "self_ratings", "new_agents", "new_edges")
 _FRAME_BYTES = len(b'{"interactions":[]}')
 
 
-def record(api: Api, path: str, rows: Iterable[Row], id_prefix: str) -> Steps[Recorded]:
+def record(api: Api, path: str, rows: Iterable[Row], id_prefix: str) -> Procedure[Recorded]:
     """Add interactions. Each gets an id if it has none, so that a batch can be sent again."""
     check_id(id_prefix, "id_prefix")
 
@@ -31,7 +31,7 @@ def record(api: Api, path: str, rows: Iterable[Row], id_prefix: str) -> Steps[Re
     return _send(api, Call("POST", path), "interactions", encoded(), isinstance(rows, Sequence))
 
 
-def set_edges(api: Api, path: str, rows: Iterable[Row]) -> Steps[Recorded]:
+def set_edges(api: Api, path: str, rows: Iterable[Row]) -> Procedure[Recorded]:
     """Set edges, which needs no ids: a second time leaves the same weights."""
     encoded = (
         _encode(Rating, fields, f"edges[{index}]")
@@ -42,10 +42,10 @@ def set_edges(api: Api, path: str, rows: Iterable[Row]) -> Steps[Recorded]:
 
 def _send(
     api: Api, call: Call, name: str, encoded: Iterator[bytes], in_memory: bool
-) -> Steps[Recorded]:
+) -> Procedure[Recorded]:
     batches: Iterable[list[bytes]] = _split(encoded)
     if in_memory:  # Then a bad row can be found before any is written.
-        batches = yield from chore(lambda: list(batches))
+        batches = yield from call_blocking(lambda: list(batches))
     replies: list[Recorded] = []
     written = 0
     try:

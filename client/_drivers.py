@@ -1,4 +1,4 @@
-"""The two ways to take a call's steps. Nothing else in the client waits."""
+"""The two ways to run a procedure: blocking and async. Nothing else in the client waits."""
 
 import asyncio
 import time
@@ -8,72 +8,74 @@ from typing import Any, TypeVar, cast
 
 import httpx
 
-from trustwalk.client._steps import Chore, Exchange, Pause, Step, Steps
+from trustwalk.client._actions import Action, BlockingCall, Exchange, Pause, Procedure
 
 T = TypeVar("T")
 
 
-def run(http: httpx.Client, steps: Steps[T]) -> T:
-    """Take the steps in this thread."""
-    with closing(steps):
+def run(http: httpx.Client, procedure: Procedure[T]) -> T:
+    """Run a procedure in this thread."""
+    with closing(procedure):
         try:
-            step = next(steps)
+            action = next(procedure)
             while True:
-                step = steps.send(_take(http, step))
+                action = procedure.send(_perform(http, action))
         except StopIteration as end:
             return cast(T, end.value)
 
 
-async def run_async(http: httpx.AsyncClient, steps: Steps[T]) -> T:
-    """Take the steps on the event loop. Cancelling closes them, so that they clean up."""
-    with closing(steps):
+async def run_async(http: httpx.AsyncClient, procedure: Procedure[T]) -> T:
+    """Run a procedure on the event loop. Cancelling closes it, so that it cleans up."""
+    with closing(procedure):
         try:
-            step = next(steps)
+            action = next(procedure)
             while True:
-                step = steps.send(await _take_async(http, step))
+                action = procedure.send(await _perform_async(http, action))
         except StopIteration as end:
             return cast(T, end.value)
 
 
-def _take(http: httpx.Client, step: Step) -> object:
-    if isinstance(step, Pause):
-        time.sleep(step.seconds)
+def _perform(http: httpx.Client, action: Action) -> object:
+    if isinstance(action, Pause):
+        time.sleep(action.seconds)
         return None
-    if isinstance(step, Chore):
-        return step.function()
+    if isinstance(action, BlockingCall):
+        return action.function()
     try:
-        with http.stream(content=step.content, **_arguments(step)) as response:
-            if step.sink is None or not response.is_success:
+        with http.stream(content=action.content, **_arguments(action)) as response:
+            if action.sink is None or not response.is_success:
                 response.read()
             else:
                 for chunk in response.iter_bytes():
-                    step.sink(chunk)
+                    action.sink(chunk)
     except httpx.RequestError as error:
         return error
     return response
 
 
-async def _take_async(http: httpx.AsyncClient, step: Step) -> object:
-    if isinstance(step, Pause):
-        await asyncio.sleep(step.seconds)
+async def _perform_async(http: httpx.AsyncClient, action: Action) -> object:
+    if isinstance(action, Pause):
+        await asyncio.sleep(action.seconds)
         return None
-    if isinstance(step, Chore):
-        return await asyncio.to_thread(step.function)
-    content = _in_threads(step.content) if isinstance(step.content, Iterator) else step.content
+    if isinstance(action, BlockingCall):
+        return await asyncio.to_thread(action.function)
+    content = (
+        _in_threads(action.content) if isinstance(action.content, Iterator) else action.content
+    )
     try:
-        async with http.stream(content=content, **_arguments(step)) as response:
-            if step.sink is None or not response.is_success:
+        async with http.stream(content=content, **_arguments(action)) as response:
+            if action.sink is None or not response.is_success:
                 await response.aread()
             else:
                 async for chunk in response.aiter_bytes():
-                    await asyncio.to_thread(step.sink, chunk)
+                    await asyncio.to_thread(action.sink, chunk)
     except httpx.RequestError as error:
         return error
     return response
 
 
-def _arguments(step: Exchange) -> dict[str, Any]:
-    return {name: getattr(step, name) for name in ("method", "url", "headers", "timeout")}
+def _arguments(action: Exchange) -> dict[str, Any]:
+    return {name: getattr(action, name) for name in ("method", "url", "headers", "timeout")}
 
 
 async def _in_threads(chunks: Iterator[bytes]) -> AsyncIterator[bytes]:

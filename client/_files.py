@@ -52,7 +52,7 @@ class Upload:
         return True
 
 
-class Download:
+class FileSink:
     """A stream to fill. Only a ``private`` one, a draft of the client's own, is ever emptied."""
 
     def __init__(self, stream: _Stream, *, private: bool = False) -> None:
@@ -90,15 +90,15 @@ def uploading(file: File) -> Iterator[Upload]:
 
 
 @contextmanager
-def downloading(file: File) -> Iterator[Download]:
+def downloading(file: File) -> Iterator[FileSink]:
     """Fill a stream, or a draft that takes a path's place only if the block ends well."""
     if not isinstance(file, str | os.PathLike):
-        yield Download(_binary(file, "write"))
+        yield FileSink(_binary(file, "write"))
         return
     path = Path(file)
     if path.exists() and not path.is_file():  # A device or a named pipe must not be replaced.
         with path.open("wb") as stream:
-            yield Download(stream)
+            yield FileSink(stream)
         return
     path = path.resolve()
     draft = path.with_name(f".trustwalk-{secrets.token_hex(8)}.part")
@@ -106,7 +106,7 @@ def downloading(file: File) -> Iterator[Download]:
         with draft.open("xb") as stream:
             if path.exists():
                 shutil.copymode(path, draft)
-            yield Download(stream, private=True)
+            yield FileSink(stream, private=True)
         draft.replace(path)
     except OSError as error:
         if error.filename == str(draft):

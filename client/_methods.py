@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar,
 
 import httpx
 
+from trustwalk.client._actions import Procedure
 from trustwalk.client._drivers import run, run_async
 from trustwalk.client._paging import Pages
-from trustwalk.client._steps import Steps
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,9 +43,9 @@ class Awaiting:
 
 
 class operation(Generic[P, T]):
-    """A method that returns the result of its steps."""
+    """A method that returns the result of its procedure."""
 
-    def __init__(self, describe: Callable[Concatenate[Any, P], Steps[T]]) -> None:
+    def __init__(self, describe: Callable[Concatenate[Any, P], Procedure[T]]) -> None:
         def blocking(self: Blocking, /, *args: P.args, **kwargs: P.kwargs) -> T:
             return run(self._http, describe(self, *args, **kwargs))
 
@@ -104,11 +104,19 @@ def _is_described(member: object) -> bool:
 def _posing_as(
     describe: Callable[..., object], method: Callable[..., object], container: Any = None
 ) -> Callable[..., object]:
-    """Give a method its description's name, docstring and parameters, and its true result type."""
+    """Give a method its description's name, docstring, parameters and place in the source.
+
+    Its result type is what the procedure returns.
+    """
     signature = inspect.signature(describe)
     result = get_args(signature.return_annotation)[-1]
     result = result if container is None else container[result]
     functools.update_wrapper(method, describe)
     method.__annotations__ = {**describe.__annotations__, "return": result}
     vars(method)["__signature__"] = signature.replace(return_annotation=result)
+    # A debugger or a notebook finds a function's source through its code object.
+    code = describe.__code__
+    method.__code__ = method.__code__.replace(
+        co_filename=code.co_filename, co_firstlineno=code.co_firstlineno, co_name=code.co_name
+    )
     return method

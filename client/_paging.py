@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
 from trustwalk._limits import MAX_PAGE_ROWS, quoted
+from trustwalk.client._actions import Procedure
 from trustwalk.client._api import Api, Call
-from trustwalk.client._steps import Steps
 from trustwalk.errors import ConflictError, InvalidInputError
 
 _LIST_PAGE_ROWS = 1_000
@@ -27,7 +27,7 @@ Ranking = TypeVar("Ranking", bound=_RankingPage)
 
 
 class Pages(Generic[Row]):
-    """A place in a list."""
+    """A list that is fetched page by page, and the cursor reached in it."""
 
     def __init__(
         self, api: Api, call: Call, page: type[Page], rows: Callable[[Page], Sequence[Row]]
@@ -39,7 +39,7 @@ class Pages(Generic[Row]):
         self._rows = rows
         self._cursor: str | None = None
 
-    def turn(self) -> Steps[Sequence[Row]]:
+    def turn(self) -> Procedure[Sequence[Row]]:
         """Fetch the next page's rows."""
         query = {**self._call.query, "limit": _LIST_PAGE_ROWS, "cursor": self._cursor}
         page = yield from self._api.fetch(self._page, replace(self._call, query=query))
@@ -50,9 +50,9 @@ class Pages(Generic[Row]):
 
 def first(
     k: int | None,
-    fetch: Callable[[dict[str, Any]], Steps[Ranking]],
+    fetch: Callable[[dict[str, Any]], Procedure[Ranking]],
     rows: Callable[[Ranking], list[Row]],
-) -> Steps[Ranking]:
+) -> Procedure[Ranking]:
     """Return a ranking's first ``k`` rows, or all, as one page from one revision.
 
     ``fetch`` gets the limit and cursor of each page.

@@ -4,9 +4,9 @@ import time
 import uuid
 from collections.abc import Sequence
 
+from trustwalk.client._actions import Pause, Procedure
 from trustwalk.client._api import Api, Call
 from trustwalk.client._errors import JobFailedError, WaitTimeoutError
-from trustwalk.client._steps import Pause, Steps
 from trustwalk.errors import InvalidInputError
 from trustwalk.schemas import Graph, Job, JobPage
 
@@ -15,8 +15,8 @@ _FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.05, 2.0
 _RECENT_JOBS = 3
 
 
-class _Patience:
-    """Pauses that grow, until the time is up."""
+class _Polling:
+    """The pauses between polls, which grow until the timeout is reached."""
 
     def __init__(self, timeout: float | None) -> None:
         if timeout is not None and not timeout >= 0:
@@ -33,9 +33,11 @@ class _Patience:
         return Pause(min(seconds, left))
 
 
-def for_revision(api: Api, path: str, revision: int | None, timeout: float | None) -> Steps[Graph]:
+def for_revision(
+    api: Api, path: str, revision: int | None, timeout: float | None
+) -> Procedure[Graph]:
     """Return the graph at ``path`` once a revision, by default its present one, is scored."""
-    patience = _Patience(timeout)
+    polling = _Polling(timeout)
     graph = yield from api.fetch(Graph, Call("GET", path))
     wanted = graph.revision if revision is None else revision
     if wanted > graph.revision:
@@ -50,7 +52,7 @@ def for_revision(api: Api, path: str, revision: int | None, timeout: float | Non
         if failed is None:
             state = f"graph {graph.name!r} is scored up to revision {graph.scored_revision}"
             jobs = "".join(f"; {_describe(job)}" for job in recent.jobs if not job.finished_at)
-            yield patience.pause(f"{state}, not yet {wanted}{jobs}")
+            yield polling.pause(f"{state}, not yet {wanted}{jobs}")
         # Read after the jobs, since the one before a failed job may have scored the revision.
         graph = yield from api.fetch(Graph, Call("GET", path))
         if failed is not None and graph.scored_revision < wanted:
@@ -58,16 +60,16 @@ def for_revision(api: Api, path: str, revision: int | None, timeout: float | Non
     return graph
 
 
-def for_job(api: Api, path: str, timeout: float | None) -> Steps[Job]:
+def for_job(api: Api, path: str, timeout: float | None) -> Procedure[Job]:
     """Return the job at ``path`` once it has succeeded."""
-    patience = _Patience(timeout)
+    polling = _Polling(timeout)
     while True:
         job = yield from api.fetch(Job, Call("GET", path))
         if job.state == "succeeded":
             return job
         if job.state == "failed":
             raise JobFailedError(job)
-        yield patience.pause(_describe(job))
+        yield polling.pause(_describe(job))
 
 
 def _failure(jobs: Sequence[Job], awaited: set[uuid.UUID], revision: int) -> Job | None:

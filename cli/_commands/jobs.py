@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from trustwalk.cli._options import AsReply, AsRows, GraphName, Paging, Patience
+from trustwalk.cli._options import AsReply, AsRows, GraphName, JobWait, Paging
 from trustwalk.cli._output.replies import show, show_rows
 from trustwalk.cli._output.tables import print_facts
 from trustwalk.cli._output.text import say
@@ -22,7 +22,7 @@ def recompute(
     betweenness: Annotated[
         bool, typer.Option("--betweenness", help="Compute it now, even on a large graph.")
     ] = False,
-    patience: Patience,
+    job_wait: JobWait,
     format: AsReply = "table",
 ) -> None:
     """Queue a job now. Writes queue their own, and so does the night.
@@ -35,8 +35,8 @@ def recompute(
 
     with open_database() as database:
         job = request_job(database, graph, NewJob(betweenness=betweenness))
-        if patience.waits:
-            job = wait_for_job(database, job.id, patience.timeout)
+        if job_wait.waits:
+            job = wait_for_job(database, job.id, job_wait.timeout)
     show(job, format, _outcome(job))
     check_job(job)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 import typer
 
 from trustwalk._vocabulary import Variant
-from trustwalk.cli._options import AsReply, DryRun, EdgeFile, GraphName, Patience, Waiting
+from trustwalk.cli._options import AsReply, DryRun, EdgeFile, GraphName, JobWait, Waiting
 from trustwalk.cli._output.destinations import as_array, choose_format, destination, is_standard
 from trustwalk.cli._output.layouts import describe_file, print_dry_run
 from trustwalk.cli._output.progress import Report, working
@@ -36,7 +36,7 @@ def import_(
     again: Annotated[
         bool, typer.Option("--again", help="Add the rows even if they were imported before.")
     ] = False,
-    patience: Patience,
+    job_wait: JobWait,
     format: AsReply = "table",
     options: ReadOptions,
 ) -> None:
@@ -62,8 +62,8 @@ def import_(
             print_json(imported)
         else:
             _print_import(imported)
-        if patience.waits and not dry_run:
-            wait_for_revision(database, graph, imported.revision, patience.timeout)
+        if job_wait.waits and not dry_run:
+            wait_for_revision(database, graph, imported.revision, job_wait.timeout)
             note(f"Revision {imported.revision} is scored.")
 
 

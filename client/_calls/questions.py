@@ -8,6 +8,7 @@ import httpx
 
 from trustwalk import schemas
 from trustwalk.client import _paging
+from trustwalk.client._actions import Procedure
 from trustwalk.client._api import Call, Reply
 from trustwalk.client._calls.base import AboutGraph, seeds_route
 from trustwalk.client._methods import operation
@@ -19,7 +20,6 @@ from trustwalk.client._options import (
     WaitOptions,
 )
 from trustwalk.client._requests import one_of, query_of
-from trustwalk.client._steps import Steps
 from trustwalk.errors import UnknownAgentError
 from trustwalk.results import FallOrder
 
@@ -33,7 +33,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def trust(
         self, source: str, target: str, **options: Unpack[SourceOptions]
-    ) -> Steps[schemas.Score]:
+    ) -> Procedure[schemas.Score]:
         """Return how far the source should trust the target: exactly, stored or not."""
         query = query_of(schemas.PairQuery, source=source, target=target, **options)
         if _fits_a_url(query):
@@ -48,7 +48,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def trust_many(
         self, source: str, targets: Iterable[str], **options: Unpack[SourceOptions]
-    ) -> Steps[schemas.BatchScores]:
+    ) -> Procedure[schemas.BatchScores]:
         """Return the source's score of each target, in order. An unknown target's is None."""
         query = query_of(schemas.BatchQuery, source=source, targets=targets, **options)
         return self._post(schemas.BatchScores, "/trust/batch", query)
@@ -56,7 +56,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def top(
         self, source: str, k: int | None = 10, **options: Unpack[SourceOptions]
-    ) -> Steps[schemas.Ranking]:
+    ) -> Procedure[schemas.Ranking]:
         """Return the ``k`` agents that the source trusts most, or with None all that it trusts."""
         query = query_of(schemas.TopQuery, source=source, **options)
         ask = self._get if _fits_a_url(query) else self._post
@@ -67,7 +67,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def trusters(
         self, target: str, k: int | None = 10, **options: Unpack[ScoreOptions]
-    ) -> Steps[schemas.Trusters]:
+    ) -> Procedure[schemas.Trusters]:
         """Return the ``k`` agents that trust the target most."""
         query = query_of(schemas.TrustersQuery, target=target, **options)
         return _paging.first(
@@ -79,7 +79,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def explain(
         self, source: str, target: str, k: int = 10, **options: Unpack[SourceOptions]
-    ) -> Steps[schemas.ExplainedScore]:
+    ) -> Procedure[schemas.ExplainedScore]:
         """Return why the source gives the target its score, with ``k`` entries in each list."""
         query = query_of(schemas.ExplainQuery, source=source, target=target, limit=k, **options)
         return self._get(schemas.ExplainedScore, "/trust/explain", query)
@@ -92,7 +92,7 @@ class QuestionCalls(AboutGraph):
         *,
         variant: schemas.Variant = "blocked",
         **options: Unpack[WaitOptions],
-    ) -> Steps[schemas.History]:
+    ) -> Procedure[schemas.History]:
         """Return one pair's score in each snapshot still kept, oldest first."""
         pair = {"source": source, "target": target}
         query = query_of(schemas.HistoryQuery, **pair, variant=variant, **options)
@@ -106,7 +106,7 @@ class QuestionCalls(AboutGraph):
         *,
         order: FallOrder = "share",
         **options: Unpack[FreshOptions],
-    ) -> Steps[schemas.PreviewedFlag]:
+    ) -> Procedure[schemas.PreviewedFlag]:
         """Return the ``k`` agents whose global trust would fall most if this one were flagged."""
         query = query_of(schemas.PreviewQuery, agent=agent, limit=k, order=order, **options)
         return self._get(schemas.PreviewedFlag, "/flags/preview", query)
@@ -118,7 +118,7 @@ class QuestionCalls(AboutGraph):
         k: int | None = 10,
         measure: schemas.SeedMeasure = "pht",
         **options: Unpack[ScoreOptions],
-    ) -> Steps[schemas.SeedRanking]:
+    ) -> Procedure[schemas.SeedRanking]:
         """Return the ``k`` agents that a stored seed set trusts most."""
         route = f"{seeds_route(seed_set)}/top"
         query = query_of(schemas.SeedTopQuery, measure=measure, **options)
@@ -135,7 +135,7 @@ class QuestionCalls(AboutGraph):
         target: str,
         measure: schemas.SeedMeasure = "pht",
         **options: Unpack[ScoreOptions],
-    ) -> Steps[schemas.SeedScore]:
+    ) -> Procedure[schemas.SeedScore]:
         """Return a stored seed set's score of one agent."""
         query = query_of(schemas.SeedScoreQuery, target=target, measure=measure, **options)
         return self._get(schemas.SeedScore, f"{seeds_route(seed_set)}/trust", query)
@@ -148,7 +148,7 @@ class QuestionCalls(AboutGraph):
         *,
         variant: Literal["base", "blocked"] = "blocked",
         **options: Unpack[WaitOptions],
-    ) -> Steps[schemas.Leaderboard]:
+    ) -> Procedure[schemas.Leaderboard]:
         """Return the ``k`` most central agents."""
         route = f"/leaderboards/{one_of(get_args(schemas.Centrality), measure, 'measure')}"
         query = query_of(schemas.LeaderboardQuery, variant=variant, **options)
@@ -161,7 +161,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def pseudoinverse_entry(
         self, row: str | None, column: str | None, **options: Unpack[FreshOptions]
-    ) -> Steps[schemas.WalkValue]:
+    ) -> Procedure[schemas.WalkValue]:
         """Return one entry of the Laplacian's pseudoinverse. None is the evaporation node."""
         query = query_of(schemas.EntryQuery, row=row, column=column, **options)
         return self._get(schemas.WalkValue, "/walk/pseudoinverse", query)
@@ -169,7 +169,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def visits(
         self, source: str, via: str, target: str | None = None, **options: Unpack[AvoidOptions]
-    ) -> Steps[schemas.WalkValue]:
+    ) -> Procedure[schemas.WalkValue]:
         """Return how often a walk is expected at ``via`` before it meets the target, or ends."""
         query = query_of(schemas.PassageQuery, source=source, via=via, target=target, **options)
         return self._get(schemas.WalkValue, "/walk/visits", query)
@@ -177,7 +177,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def passage_probability(
         self, source: str, via: str, target: str | None = None, **options: Unpack[AvoidOptions]
-    ) -> Steps[schemas.WalkValue]:
+    ) -> Procedure[schemas.WalkValue]:
         """Return the chance that a walk passes ``via`` before it meets the target, or ends."""
         query = query_of(schemas.PassageQuery, source=source, via=via, target=target, **options)
         return self._get(schemas.WalkValue, "/walk/passage", query)
@@ -185,7 +185,7 @@ class QuestionCalls(AboutGraph):
     @operation
     def hitting_time(
         self, source: str, target: str | None = None, **options: Unpack[AvoidOptions]
-    ) -> Steps[schemas.WalkValue]:
+    ) -> Procedure[schemas.WalkValue]:
         """Return the expected steps from the source to the target, or to evaporation."""
         query = query_of(schemas.HittingQuery, source=source, target=target, **options)
         return self._get(schemas.WalkValue, "/walk/hitting-time", query)
@@ -193,15 +193,15 @@ class QuestionCalls(AboutGraph):
     @operation
     def commute_time(
         self, source: str, target: str, **options: Unpack[AvoidOptions]
-    ) -> Steps[schemas.WalkValue]:
+    ) -> Procedure[schemas.WalkValue]:
         """Return the expected steps from the source to the target and back."""
         query = query_of(schemas.CommuteQuery, source=source, target=target, **options)
         return self._get(schemas.WalkValue, "/walk/commute-time", query)
 
-    def _get(self, reply: type[Reply], route: str, query: Mapping[str, Any]) -> Steps[Reply]:
+    def _get(self, reply: type[Reply], route: str, query: Mapping[str, Any]) -> Procedure[Reply]:
         return self._api.fetch(reply, Call("GET", self._path + route, query))
 
-    def _post(self, reply: type[Reply], route: str, query: Mapping[str, Any]) -> Steps[Reply]:
+    def _post(self, reply: type[Reply], route: str, query: Mapping[str, Any]) -> Procedure[Reply]:
         """Ask in the body. Only ``wait`` stays in the URL, where each attempt shortens it."""
         fields = dict(query)
         in_url = {"wait": fields.pop("wait")} if "wait" in fields else {}

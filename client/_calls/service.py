@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from trustwalk import schemas
 from trustwalk._limits import check_name, quoted
 from trustwalk.client import _waiting
+from trustwalk.client._actions import Procedure
 from trustwalk.client._api import Api, Call
 from trustwalk.client._methods import listing, operation
 from trustwalk.client._paging import Pages
 from trustwalk.client._requests import body_of, query_of
-from trustwalk.client._steps import Steps
 from trustwalk.errors import InvalidInputError, UnavailableError
 
 
@@ -34,19 +34,19 @@ class ServiceCalls:
         return Pages(self._api, call, schemas.GraphPage, lambda page: page.graphs)
 
     @operation
-    def job(self, job: schemas.Job | uuid.UUID | str) -> Steps[schemas.Job]:
+    def job(self, job: schemas.Job | uuid.UUID | str) -> Procedure[schemas.Job]:
         """Return a job's present state, progress and error."""
         return self._api.fetch(schemas.Job, Call("GET", _job_path(job)))
 
     @operation
     def wait_for_job(
         self, job: schemas.Job | uuid.UUID | str, *, timeout: float | None = 300
-    ) -> Steps[schemas.Job]:
+    ) -> Procedure[schemas.Job]:
         """Return a job once it has succeeded, or raise JobFailedError or WaitTimeoutError."""
         return _waiting.for_job(self._api, _job_path(job), timeout)
 
     @operation
-    def keys(self) -> Steps[list[schemas.Key]]:
+    def keys(self) -> Procedure[list[schemas.Key]]:
         """Return every key, oldest first and without its secret."""
         return (yield from self._api.fetch(schemas.KeyList, Call("GET", "/v1/keys"))).keys
 
@@ -58,7 +58,7 @@ class ServiceCalls:
         *,
         graphs: Iterable[str] | None = None,
         rate_limit: int | None = None,
-    ) -> Steps[schemas.IssuedKey]:
+    ) -> Procedure[schemas.IssuedKey]:
         """Issue a key, for all graphs or only some. Only this answer holds its ``secret``."""
         body = body_of(schemas.NewKey, name=name, scope=scope, graphs=graphs, rate_limit=rate_limit)
         # A repeat would leave a second valid key, whose secret nobody has seen.
@@ -66,12 +66,12 @@ class ServiceCalls:
         return self._api.fetch(schemas.IssuedKey, call)
 
     @operation
-    def revoke_key(self, key_id: str) -> Steps[schemas.Key]:
+    def revoke_key(self, key_id: str) -> Procedure[schemas.Key]:
         """Revoke the key with this ``id``."""
         return self._api.fetch(schemas.Key, Call("DELETE", f"/v1/keys/{check_name(key_id)}"))
 
     @operation
-    def whoami(self) -> Steps[schemas.Session]:
+    def whoami(self) -> Procedure[schemas.Session]:
         """Return the name, scope and graphs of the client's own key."""
         return self._api.fetch(schemas.Session, Call("GET", "/v1/session"))
 
@@ -82,26 +82,26 @@ class ServiceCalls:
         return Pages(self._api, call, schemas.AuditPage, lambda page: page.events)
 
     @operation
-    def status(self) -> Steps[schemas.Status]:
+    def status(self) -> Procedure[schemas.Status]:
         """Return what is wrong with the service, if anything, and what to do about it."""
         return self._api.fetch(schemas.Status, Call("GET", "/v1/status"))
 
     @operation
-    def metrics(self) -> Steps[str]:
+    def metrics(self) -> Procedure[str]:
         """Return the metrics in Prometheus's text format."""
         return (yield from self._api.send(Call("GET", "/metrics"))).text
 
     @operation
-    def is_alive(self) -> Steps[bool]:
+    def is_alive(self) -> Procedure[bool]:
         """Say whether the API's process answers now. It is asked once."""
         return self._probe("/healthz")
 
     @operation
-    def is_ready(self) -> Steps[bool]:
+    def is_ready(self) -> Procedure[bool]:
         """Say whether the API can reach its database now. It is asked once."""
         return self._probe("/readyz")
 
-    def _probe(self, path: str) -> Steps[bool]:
+    def _probe(self, path: str) -> Procedure[bool]:
         try:
             yield from self._api.send(Call("GET", path), once=True)
         except UnavailableError:

@@ -6,13 +6,13 @@ from pathlib import PurePath
 from typing import Unpack, get_args
 
 from trustwalk import schemas
+from trustwalk.client._actions import Procedure, call_blocking
 from trustwalk.client._api import Call, Reply
 from trustwalk.client._calls.base import AboutGraph, seeds_route
 from trustwalk.client._files import File, downloading, uploading
 from trustwalk.client._methods import operation
 from trustwalk.client._options import WaitOptions
 from trustwalk.client._requests import one_of, query_of
-from trustwalk.client._steps import Steps, chore
 from trustwalk.files import ReadOptions
 
 
@@ -28,7 +28,7 @@ class TransferCalls(AboutGraph):
         dry_run: bool = False,
         replace: bool = False,
         again: bool = False,
-    ) -> Steps[schemas.Imported]:
+    ) -> Procedure[schemas.Imported]:
         """Add a file of interactions, all or none, and say how it was read.
 
         ``dry_run`` stores nothing. ``replace`` swaps the graph's edges for the file's. Rows that
@@ -41,7 +41,7 @@ class TransferCalls(AboutGraph):
     @operation
     def import_flags(
         self, file: File, options: ReadOptions | None = None, *, skip_unknown: bool = False
-    ) -> Steps[schemas.Listed]:
+    ) -> Procedure[schemas.Listed]:
         """Flag the agents in a file, all or none."""
         mode = {"skip_unknown": skip_unknown}
         return self._upload(schemas.Listed, "/flags/imports", file, options, mode)
@@ -54,7 +54,7 @@ class TransferCalls(AboutGraph):
         options: ReadOptions | None = None,
         *,
         skip_unknown: bool = False,
-    ) -> Steps[schemas.Listed]:
+    ) -> Procedure[schemas.Listed]:
         """Create a seed set from a file, or replace its seeds."""
         route, mode = f"{seeds_route(seed_set)}/imports", {"skip_unknown": skip_unknown}
         return self._upload(schemas.Listed, route, file, options, mode)
@@ -68,7 +68,7 @@ class TransferCalls(AboutGraph):
         format: schemas.ExportFormat | None = None,
         variant: schemas.Variant = "blocked",
         **options: Unpack[WaitOptions],
-    ) -> Steps[int]:
+    ) -> Procedure[int]:
         """Write scores, edges, flags or centralities to a file, and return their revision.
 
         The format is by default the one that a path ends in, or else CSV. A path gets the whole
@@ -82,7 +82,7 @@ class TransferCalls(AboutGraph):
             revision = response.headers.get("trustwalk-revision", "")
             if not revision.isdecimal():
                 raise self._api.foreign(response)
-            yield from chore(download.finish)
+            yield from call_blocking(download.finish)
         return int(revision)
 
     def _upload(
@@ -94,7 +94,7 @@ class TransferCalls(AboutGraph):
         mode: dict[str, bool],
         *,
         harmless: bool = True,
-    ) -> Steps[Reply]:
+    ) -> Procedure[Reply]:
         query = dataclasses.asdict(options or ReadOptions()) | mode
         with uploading(file) as upload:
             call = Call("POST", self._path + route, query, upload=upload, harmless=harmless)

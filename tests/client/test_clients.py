@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from unittest import mock
 
 import httpx
@@ -85,6 +86,14 @@ def test_methods_look_like_plain_ones_to_help_and_to_mocks():
     fake.flag.assert_awaited_once_with("a")
     with pytest.raises(TypeError):
         asyncio.run(fake.flag())
+
+
+@pytest.mark.parametrize("kind", [Client, AsyncClient, GraphClient, AsyncGraphClient])
+def test_each_method_is_found_at_its_own_definition(kind):
+    for name, method in inspect.getmembers(kind, inspect.isfunction):
+        code = method.__code__
+        lines = Path(code.co_filename).read_text().splitlines()[code.co_firstlineno - 1 :]
+        assert name.startswith("_") or f"def {name}(" in "".join(lines[:2])
 
 
 def test_the_client_imports_nothing_heavy():

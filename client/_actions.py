@@ -1,7 +1,7 @@
 """How a call is written once for both clients.
 
-A call is a generator that does no waiting itself. It yields what it needs done, is sent the
-outcome, and returns its result. A driver does those things, by blocking or by awaiting.
+A *procedure* is a generator that does no waiting itself. It yields an *action* that it needs done,
+is sent the outcome, and returns its result. A driver does the actions, by blocking or by awaiting.
 """
 
 from collections.abc import Callable, Generator, Iterator
@@ -35,17 +35,17 @@ class Pause:
 
 
 @dataclass(frozen=True)
-class Chore:
+class BlockingCall:
     """Call a function that is too slow for an event loop. The outcome is its result."""
 
     function: Callable[[], object]
 
 
-Step: TypeAlias = Exchange | Pause | Chore
-Steps: TypeAlias = Generator[Step, Any, T]
+Action: TypeAlias = Exchange | Pause | BlockingCall
+Procedure: TypeAlias = Generator[Action, Any, T]
 
 
-def chore(function: Callable[[], T]) -> Steps[T]:
+def call_blocking(function: Callable[[], T]) -> Procedure[T]:
     """Have a slow function called, and keep its result's type."""
-    result: T = yield Chore(function)
+    result: T = yield BlockingCall(function)
     return result

@@ -100,7 +100,7 @@ def stored_page(
     """Page through ``rows``, SQL for a snapshot's agent, score and place, past hidden agents."""
     if not snapshot.detailed:
         raise snapshots.outlived_cursor()
-    _, after, ranked = cursors.decode(query.cursor, 0, 0, 0)
+    _, after, ranked = cursors.decode(query.cursor, cursors.InRanking)
     sql = text(_PAGE.format(rows=rows, place=place))
     page: list[Ranked] = []
     limit = query.limit + 32
@@ -110,7 +110,9 @@ def stored_page(
         for row in found:
             if row.name is not None and not (hide_flagged and row.flagged):
                 if len(page) == query.limit:
-                    return page, cursors.encode(snapshot.id, after, ranked + len(page))
+                    return page, cursors.encode(
+                        cursors.InRanking(snapshot.id, after, ranked + len(page))
+                    )
                 page.append(Ranked(row.name, row.score, ranked + len(page) + 1))
             after = row.place
         if len(found) < limit:

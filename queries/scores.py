@@ -118,7 +118,7 @@ def view_of(scene: Scene, query: SourceQuestion) -> dict[str, Any]:
 
 def snapshot_of(query: PageQuery) -> int:
     """Return the snapshot that a later page must come from, or 0 for a first page."""
-    return int(cursors.decode(query.cursor, 0, 0, 0)[0])
+    return cursors.decode(query.cursor, cursors.InRanking).snapshot_id or 0
 
 
 def page_of(
@@ -132,7 +132,7 @@ def page_of(
     A cursor counts the entries read apart from the ranks given, so a flag set between two pages
     makes the second neither skip nor repeat an agent.
     """
-    _, skip, ranked = cursors.decode(query.cursor, 0, 0, 0)
+    _, skip, ranked = cursors.decode(query.cursor, cursors.InRanking)
     hidden = scene.hidden(variant)
     wanted = min(skip + query.limit + len(hidden), len(scene.graph.agents)) + 1
     rows: list[Ranked] = []
@@ -140,7 +140,9 @@ def page_of(
         if agent in hidden:
             continue
         if len(rows) == query.limit:
-            return rows, cursors.encode(scene.loaded.snapshot_id, read, ranked + len(rows))
+            return rows, cursors.encode(
+                cursors.InRanking(scene.loaded.snapshot_id or None, read, ranked + len(rows))
+            )
         rows.append(Ranked(agent, score, ranked + len(rows) + 1))
     return rows, None
 

@@ -64,21 +64,22 @@ def _parameters(graph: str, query: SourceQuestion) -> dict[str, object]:
 
 
 def _page_parameters(graph: str, query: TopQuery) -> dict[str, object]:
-    _, skip, _ = cursors.decode(query.cursor, 0, 0, 0)
+    _, skip, _ = cursors.decode(query.cursor, cursors.InRanking)
     return {**_parameters(graph, query), "skip": min(skip, _FARTHEST), "count": query.limit}
 
 
 def _as_page(row: Record, graph: str, query: TopQuery) -> Ranking | None:
     stamp = _stamp(row, graph, query)
-    snapshot_id, _, ranked = cursors.decode(query.cursor, 0, 0, 0)
-    if row.complete is None or snapshot_id not in (0, row.snapshot_id):
+    snapshot_id, _, ranked = cursors.decode(query.cursor, cursors.InRanking)
+    if row.complete is None or snapshot_id not in (None, row.snapshot_id):
         return None
     more = row.more or not row.complete
     if more and len(row.targets) < query.limit:
         return None
     entries = enumerate(zip(row.targets, row.scores, strict=True), ranked + 1)
     rows = [{"target": target, "score": score, "rank": rank} for rank, (target, score) in entries]
-    cursor = cursors.encode(row.snapshot_id, row.read, ranked + len(rows)) if more else None
+    position = cursors.InRanking(row.snapshot_id, row.read, ranked + len(rows))
+    cursor = cursors.encode(position) if more else None
     page = {"source": query.source, "variant": query.variant, "scores": rows, "next_cursor": cursor}
     return Ranking.model_validate(stamp | page)
 

@@ -83,12 +83,12 @@ def get_job(database: Database, job_id: uuid.UUID) -> Job:
 
 def list_jobs(database: Database, graph: str, query: JobQuery) -> JobPage:
     """Return a graph's jobs, newest first."""
-    (before,) = cursors.decode(query.cursor, cursors.NEWEST)
+    before = cursors.decode(query.cursor, cursors.Before).id
     parameters = {"state": query.state, "before": before, "limit": query.limit + 1}
     with database.reading() as connection:
         graph_id = revisions.find_graph(connection, graph).id
         rows = connection.execute(_LIST, {"graph": graph_id, **parameters}).mappings().all()
-    page, cursor = cursors.cut(rows, query.limit, lambda job: (job["place"],))
+    page, cursor = cursors.cut(rows, query.limit, lambda job: cursors.Before(job["place"]))
     return JobPage(jobs=[Job(**job) for job in page], next_cursor=cursor)
 
 

@@ -62,7 +62,7 @@ def number_of(connection: Connection, graph_id: int, name: str) -> int:
 
 def list_agents(database: Database, graph: str, query: AgentQuery) -> AgentPage:
     """Return agents in code-point order."""
-    (after,) = cursors.decode(query.cursor, "")
+    after = cursors.decode(query.cursor, cursors.After).name
     agents = tables.agents.c
     with database.reading() as connection:
         statement = select(agents.name, agents.flagged).where(
@@ -73,7 +73,7 @@ def list_agents(database: Database, graph: str, query: AgentQuery) -> AgentPage:
                 agents.name.between(query.prefix, query.prefix + _LAST_CHARACTER * 64)
             )
         rows = connection.execute(statement.order_by(agents.name).limit(query.limit + 1)).all()
-    page, cursor = cursors.cut(rows, query.limit, lambda row: (row.name,))
+    page, cursor = cursors.cut(rows, query.limit, lambda row: cursors.After(row.name))
     return AgentPage(
         agents=[Agent(agent=row.name, flagged=row.flagged) for row in page], next_cursor=cursor
     )

@@ -40,7 +40,7 @@ def forget_agents(connection: Connection, graph: str, agent: int | None = None) 
 
 def list_events(database: Database, query: AuditQuery) -> AuditPage:
     """Return the log, newest first."""
-    (before,) = cursors.decode(query.cursor, cursors.NEWEST)
+    before = cursors.decode(query.cursor, cursors.Before).id
     statement = (
         select(*(c for c in _events.c if c.name != "agent"), tables.agents.c.name.label("agent"))
         .outerjoin(tables.agents, tables.agents.c.id == _events.c.agent)
@@ -52,5 +52,5 @@ def list_events(database: Database, query: AuditQuery) -> AuditPage:
         statement = statement.where(_events.c.graph == query.graph)
     with database.reading() as connection:
         rows = connection.execute(statement).mappings().all()
-    page, cursor = cursors.cut(rows, query.limit, lambda row: (row["id"],))
+    page, cursor = cursors.cut(rows, query.limit, lambda row: cursors.Before(row["id"]))
     return AuditPage(events=[AuditEvent(**row) for row in page], next_cursor=cursor)

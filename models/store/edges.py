@@ -48,10 +48,10 @@ _REMOVE = """
 
 def list_edges(database: Database, graph: str, query: EdgeQuery) -> EdgePage:
     """Return a graph's edges, or those from a source or to a target."""
-    after_source, after_target = cursors.decode(query.cursor, 0, 0)
+    after = cursors.decode(query.cursor, cursors.AfterEdge)
     parameters = {
-        "after_source": after_source,
-        "after_target": after_target,
+        "after_source": after.source,
+        "after_target": after.target,
         "limit": query.limit + 1,
     }
     with database.reading() as connection:
@@ -69,7 +69,9 @@ def list_edges(database: Database, graph: str, query: EdgeQuery) -> EdgePage:
         set_local(connection, timezone="UTC")
         rows = connection.execute(text(sql), parameters).mappings().all()
     page, cursor = cursors.cut(
-        rows, query.limit, lambda edge: (edge["source_number"], edge["target_number"])
+        rows,
+        query.limit,
+        lambda edge: cursors.AfterEdge(edge["source_number"], edge["target_number"]),
     )
     return EdgePage(
         edges=[Edge(**edge) for edge in page], revision=row.revision, next_cursor=cursor

@@ -74,7 +74,7 @@ def unflag_agent(database: Database, graph: str, agent: str, actor: str) -> Chan
 
 def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
     """Return flags, newest first."""
-    (before,) = cursors.decode(query.cursor, cursors.NEWEST)
+    before = cursors.decode(query.cursor, cursors.Before).id
     with database.reading() as connection:
         row = revisions.find_graph(connection, graph)
         statement = _select_flags().where(_flags.c.graph_id == row.id, _flags.c.id < before)
@@ -85,7 +85,7 @@ def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
             statement = statement.where(_flags.c.agent == number)
         statement = statement.order_by(_flags.c.id.desc()).limit(query.limit + 1)
         rows = connection.execute(statement).mappings().all()
-    page, cursor = cursors.cut(rows, query.limit, lambda flag: (flag["id"],))
+    page, cursor = cursors.cut(rows, query.limit, lambda flag: cursors.Before(flag["id"]))
     return FlagPage(
         flags=[Flag(**flag) for flag in page], revision=row.revision, next_cursor=cursor
     )

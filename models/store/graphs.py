@@ -61,10 +61,10 @@ def list_graphs(
     database: Database, query: PageQuery, names: Sequence[str] | None = None
 ) -> GraphPage:
     """Describe all graphs, or those among ``names``."""
-    (after,) = cursors.decode(query.cursor, "")
+    after = cursors.decode(query.cursor, cursors.After).name
     with database.reading() as connection:
         found = _describe(connection, names, after, query.limit + 1)
-    page, cursor = cursors.cut(found, query.limit, lambda graph: (graph.name,))
+    page, cursor = cursors.cut(found, query.limit, lambda graph: cursors.After(graph.name))
     return GraphPage(graphs=list(page), next_cursor=cursor)
 
 

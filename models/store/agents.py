@@ -1,13 +1,14 @@
 """Finding and erasing agents."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, select, text, update
 
 from trustwalk._limits import check_id
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors, tables
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database
 from trustwalk.models.store import audit, revisions
 from trustwalk.schemas import Agent, AgentPage, AgentQuery, Change
 
@@ -36,17 +37,30 @@ _DELETE_EDGES = text("""
 """)
 
 
-def find_known(connection: Connection, graph_id: int, names: Collection[str]) -> dict[str, Record]:
+class AgentRow(NamedTuple):
+    """A row of the ``agents`` table."""
+
+    #: The number by which all other tables refer to the agent.
+    id: int
+    #: The id that the app gave it.
+    name: str
+    #: The revision that added it.
+    revision: int
+    flagged: bool
+
+
+def find_known(
+    connection: Connection, graph_id: int, names: Collection[str]
+) -> dict[str, AgentRow]:
     """Return the rows of those among ``names`` that the graph has."""
     if not names:
         return {}
     wanted = [check_id(name) for name in set(names)]
-    return {
-        row.name: row for row in connection.execute(_FIND, {"graph": graph_id, "names": wanted})
-    }
+    rows = connection.execute(_FIND, {"graph": graph_id, "names": wanted})
+    return {row.name: AgentRow(*row) for row in rows}
 
 
-def find_all(connection: Connection, graph_id: int, names: Collection[str]) -> dict[str, Record]:
+def find_all(connection: Connection, graph_id: int, names: Collection[str]) -> dict[str, AgentRow]:
     """Return the rows of all ``names``, or an error that names the first unknown one."""
     found = find_known(connection, graph_id, names)
     for name in names:
@@ -57,7 +71,7 @@ def find_all(connection: Connection, graph_id: int, names: Collection[str]) -> d
 
 def number_of(connection: Connection, graph_id: int, name: str) -> int:
     """Return the number by which the tables know an agent."""
-    return int(find_all(connection, graph_id, [name])[name].id)
+    return find_all(connection, graph_id, [name])[name].id
 
 
 def list_agents(database: Database, graph: str, query: AgentQuery) -> AgentPage:

@@ -15,11 +15,11 @@ from trustwalk._vocabulary import Combine
 from trustwalk.errors import NotFoundError
 from trustwalk.files import FileCounts, ReadOptions
 from trustwalk.models.db import bulk, tables
-from trustwalk.models.db.database import Database, Record, set_local
+from trustwalk.models.db.database import Database, set_local
 from trustwalk.models.store import flags, graphs, interactions, revisions, seeds
 from trustwalk.models.store.edges import NET_WEIGHT
 from trustwalk.models.store.interactions import EDGE_COLUMNS, Staged
-from trustwalk.models.store.revisions import Write
+from trustwalk.models.store.revisions import GraphRow, Write
 from trustwalk.schemas import GraphSettings, Imported, Listed, Recorded
 
 _CREATE_STAGE = text("""
@@ -150,7 +150,7 @@ def _list_limit(database: Database) -> int:
     return min(database.settings.max_import_bytes, MAX_LIST_BYTES)
 
 
-def _look_at(connection: Connection, graph: str, mode: ImportMode) -> Record | None:
+def _look_at(connection: Connection, graph: str, mode: ImportMode) -> GraphRow | None:
     """Refuse an unknown graph before reading a byte, unless it is to be created."""
     try:
         return revisions.find_graph(connection, graph)

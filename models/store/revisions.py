@@ -4,17 +4,18 @@ Writers of a graph take turns on its row. That orders the revisions as they comm
 two writers to lock edges in opposite orders.
 """
 
+import datetime
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Integer, literal_column, select, text
+from sqlalchemy import Connection, text
 
 from trustwalk._limits import check_name
 from trustwalk.config.settings import Settings
 from trustwalk.errors import NotFoundError
-from trustwalk.models.db import tables
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database
 from trustwalk.models.jobs import queue
 
 # A writer that stalls loses its connection rather than hold the graph for ever. An acknowledged
@@ -27,9 +28,6 @@ _GUARD = text("""
                WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END
 """)
 
-# A restore makes the table anew, and may give an old id and revision another meaning.
-_TABLE = literal_column("tableoid", Integer)
-
 _REVISE = text("""
     WITH logged AS (
         INSERT INTO trustwalk.changes (graph_id, revision, sources)
@@ -41,18 +39,40 @@ _REVISE = text("""
 """)
 
 
+class GraphRow(NamedTuple):
+    """A row of the ``graphs`` table."""
+
+    id: int
+    name: str
+    #: The fields of ``GraphSettings``, as they were stored.
+    settings: dict[str, Any]
+    revision: int
+    scored_revision: int
+    removed_revision: int
+    erased_revision: int
+    agents: int
+    edges: int
+    snapshot_id: int | None
+    created_at: datetime.datetime
+    #: Changes with each restore, after which an old id and revision may mean something else.
+    tableoid: int
+
+
+_FIND = f"SELECT {', '.join(GraphRow._fields)} FROM trustwalk.graphs WHERE name = :name"
+
+
 @dataclass
 class Write:
     """A transaction that holds a graph's lock. ``graph`` is the row as it was when locked."""
 
     connection: Connection
-    graph: Record
+    graph: GraphRow
     settings: Settings
 
     @property
     def next_revision(self) -> int:
         """The revision that this write makes if it changes anything."""
-        return int(self.graph.revision) + 1
+        return self.graph.revision + 1
 
     def revise(self, sources: Sequence[int] | None, *, agents: int = 0, edges: int = 0) -> int:
         """Raise the revision, once per write, and queue its job.
@@ -87,14 +107,14 @@ def lock(connection: Connection, graph: str, settings: Settings) -> Write:
     return Write(connection, find_graph(connection, graph, locked=True), settings)
 
 
-def find_graph(connection: Connection, name: str, *, locked: bool = False) -> Record:
+def find_graph(connection: Connection, name: str, *, locked: bool = False) -> GraphRow:
     """Return a graph's row."""
-    query = select(tables.graphs, _TABLE).where(tables.graphs.c.name == check_name(name))
     # FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
-    row = connection.execute(query.with_for_update(key_share=True) if locked else query).first()
+    query = text(f"{_FIND} FOR NO KEY UPDATE" if locked else _FIND)
+    row = connection.execute(query, {"name": check_name(name)}).first()
     if row is None:
         raise unknown_graph(name)
-    return row
+    return GraphRow(*row)
 
 
 def unknown_graph(name: str) -> NotFoundError:

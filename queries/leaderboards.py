@@ -10,6 +10,7 @@ from trustwalk.errors import ConflictError
 from trustwalk.models.db import cursors, tables
 from trustwalk.models.db.database import Database, Record
 from trustwalk.models.store import agents, flags, graphs, loading, revisions, snapshots
+from trustwalk.models.store.revisions import GraphRow
 from trustwalk.queries.scenes import Reader
 from trustwalk.queries.scores import Ranked, snapshot_of
 from trustwalk.schemas import AgentProfile, Leaderboard, LeaderboardQuery, PageQuery, Standing
@@ -72,7 +73,7 @@ def profile(database: Database, graph: str, agent: str) -> AgentProfile:
         )
 
 
-def stamp_of(graph: Record, snapshot: Record | None, *, exact: bool = False) -> dict[str, Any]:
+def stamp_of(graph: GraphRow, snapshot: Record | None, *, exact: bool = False) -> dict[str, Any]:
     """Return the fields that an answer from a snapshot carries."""
     revision = snapshot.revision if snapshot else 0
     stamp = {"revision": revision, "stale": graph.revision > revision}
@@ -138,7 +139,7 @@ def _require(connection: Connection, snapshot: Record, column: str) -> None:
 
 
 def _standings(
-    connection: Connection, graph: Record, agent: str, number: int
+    connection: Connection, graph: GraphRow, agent: str, number: int
 ) -> dict[Centrality, Standing]:
     stored = tables.centralities.c
     wanted = [number, *loading.flagged_numbers(connection, graph.id)]

@@ -16,7 +16,9 @@ from trustwalk._vocabulary import Variant
 from trustwalk.errors import UnavailableError
 from trustwalk.models.db.database import Database, Record
 from trustwalk.models.store import agents, graphs, loading, revisions, seeds, snapshots
+from trustwalk.models.store.agents import AgentRow
 from trustwalk.models.store.loading import GraphData
+from trustwalk.models.store.revisions import GraphRow
 from trustwalk.schemas._questions import Question
 
 #: How many questions may wait for their turn, and for how long, before the next is turned away.
@@ -46,7 +48,7 @@ class Scene:
     loaded: Loaded
     stale: bool
     #: The ids in the question that exist now. One that came after the snapshot is not ``scored``.
-    known: Mapping[str, Record]
+    known: Mapping[str, AgentRow]
     scored: Collection[str]
     newly_flagged: Collection[str]
     removed: Collection[str]
@@ -148,7 +150,9 @@ class Reader:
         )
         return Loaded(graph_data, graph, snapshot.id, factors)
 
-    def _published(self, connection: Connection, graph: Record, snapshot: Record | None) -> Loaded:
+    def _published(
+        self, connection: Connection, graph: GraphRow, snapshot: Record | None
+    ) -> Loaded:
         if snapshot is None:
             graph_data = loading.before_any_write(graph)
             return Loaded(
@@ -158,7 +162,7 @@ class Reader:
             graph, self._load(connection, snapshot)
         )
 
-    def _newest(self, connection: Connection, graph: Record, snapshot: Record | None) -> Loaded:
+    def _newest(self, connection: Connection, graph: GraphRow, snapshot: Record | None) -> Loaded:
         earlier = self._recall(graph, 0)
         if earlier is not None and earlier.graph_data.revision > graph.revision:
             # Another thread has read a later moment than this transaction sees.
@@ -181,7 +185,7 @@ class Reader:
         asked = graph_data.as_graph({}, bounded=bounded, memory_bytes=self._memory_bytes)
         return self._remember(graph, Loaded(graph_data, asked))
 
-    def _recall(self, graph: Record, snapshot_id: int) -> Loaded | None:
+    def _recall(self, graph: GraphRow, snapshot_id: int) -> Loaded | None:
         key = (graph.id, snapshot_id)
         with self._cache_lock:
             if key not in self._cache:
@@ -192,7 +196,7 @@ class Reader:
             self._cache.move_to_end(key)
             return self._cache[key][1]
 
-    def _remember(self, graph: Record, loaded: Loaded) -> Loaded:
+    def _remember(self, graph: GraphRow, loaded: Loaded) -> Loaded:
         budget = self.database.settings.query_cache_mb * 2**20
         key = (graph.id, loaded.snapshot_id)
         with self._cache_lock:
@@ -206,16 +210,18 @@ class Reader:
         return loaded
 
 
-def _era(graph: Record) -> object:
+def _era(graph: GraphRow) -> object:
     """What was cached before a restore is void; what was cached before a removal holds that id."""
     return graph.tableoid, graph.removed_revision
 
 
-def _decays(graph: Record) -> bool:
+def _decays(graph: GraphRow) -> bool:
     return graph.settings["half_life_days"] is not None
 
 
-def _set(connection: Connection, graph: Record, loaded: Loaded, known: dict[str, Record]) -> Scene:
+def _set(
+    connection: Connection, graph: GraphRow, loaded: Loaded, known: dict[str, AgentRow]
+) -> Scene:
     graph_data = loaded.graph_data
     stale = graph.revision > graph_data.revision
     newly_flagged: set[str] = set()

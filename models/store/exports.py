@@ -11,9 +11,10 @@ from sqlalchemy import Connection, text
 from trustwalk._formats.write import write_rows
 from trustwalk._vocabulary import Centrality, Variant
 from trustwalk.errors import ConflictError
-from trustwalk.models.db.database import Database, Record, set_local
+from trustwalk.models.db.database import Database, set_local
 from trustwalk.models.store import graphs, loading, revisions, snapshots
 from trustwalk.models.store.edges import NET_WEIGHT
+from trustwalk.models.store.revisions import GraphRow
 from trustwalk.schemas import ExportKind, ExportQuery
 
 _BATCH_ROWS = 20_000
@@ -74,7 +75,7 @@ def export(
         yield Export(revision, write_rows(batches, schema, query.format))
 
 
-def _query(kind: ExportKind, graph: Record, variant: Variant) -> str:
+def _query(kind: ExportKind, graph: GraphRow, variant: Variant) -> str:
     if kind == "edges":
         rules = loading.rules_of(graph.settings)
         # Where each interaction fades from its own time, only they import back to the same scores.
@@ -90,7 +91,7 @@ def _query(kind: ExportKind, graph: Record, variant: Variant) -> str:
     return _SCORES if kind == "scores" else _FLAGS
 
 
-def _require_stored(connection: Connection, graph: Record, variant: Variant) -> None:
+def _require_stored(connection: Connection, graph: GraphRow, variant: Variant) -> None:
     snapshot = snapshots.find(connection, graph.snapshot_id)
     if snapshot is None and graph.revision:
         raise ConflictError(f"graph {graph.name!r} has not been scored yet")

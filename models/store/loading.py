@@ -16,8 +16,8 @@ from trustwalk._internal import Ratings, Rules, TrustGraph, assemble_graph, comb
 from trustwalk._vocabulary import Variant
 from trustwalk.errors import LimitError
 from trustwalk.models.db import bulk, tables
-from trustwalk.models.db.database import Record
 from trustwalk.models.store.edges import NET_WEIGHT
+from trustwalk.models.store.revisions import GraphRow
 
 # The most memory that reading and combining take, for each row and for each agent.
 _BYTES_PER_ROW = 160
@@ -85,7 +85,7 @@ def needs_interactions(rules: Rules) -> bool:
     return rules.half_life_days is not None and rules.combine == "sum"
 
 
-def check_memory(connection: Connection, graph: Record, budget: int) -> None:
+def check_memory(connection: Connection, graph: GraphRow, budget: int) -> None:
     """Refuse, before allocating, a graph that :func:`read` could not hold in ``budget`` bytes."""
     rows, edges = graph.edges, tables.edges.c
     if needs_interactions(rules_of(graph.settings)):
@@ -99,20 +99,20 @@ def check_memory(connection: Connection, graph: Record, budget: int) -> None:
         )
 
 
-def before_any_write(graph: Record) -> GraphData:
+def before_any_write(graph: GraphRow) -> GraphData:
     """Return revision 0, which is what a graph reads as until its first snapshot."""
     rules, nobody = rules_of(graph.settings), np.empty(0, np.int32)
     ratings = combine_ratings(0, nobody, nobody, nobody, None, rules, 0)
     return GraphData(0, graph.created_at, rules, [], nobody, ratings, nobody, {})
 
 
-def read(connection: Connection, graph: Record) -> GraphData:
+def read(connection: Connection, graph: GraphRow) -> GraphData:
     """Read a graph's newest revision. The connection must see one moment throughout."""
     agents, numbers = read_agents(connection, graph.id)
     return _read_ratings(connection, graph, agents, numbers, None)
 
 
-def advance(connection: Connection, graph: Record, earlier: GraphData) -> GraphData:
+def advance(connection: Connection, graph: GraphRow, earlier: GraphData) -> GraphData:
     """Do what :func:`read` does, but fetch only the sources that changed since ``earlier``."""
     changed = _changed_sources(connection, graph, earlier)
     if changed is None:
@@ -155,7 +155,7 @@ def locate(numbers: Indices, wanted: ArrayLike) -> Indices:
 
 def _read_ratings(
     connection: Connection,
-    graph: Record,
+    graph: GraphRow,
     agents: Sequence[str],
     numbers: Indices,
     sources: list[int] | None,
@@ -208,7 +208,9 @@ def _read_seed_sets(
     }
 
 
-def _changed_sources(connection: Connection, graph: Record, earlier: GraphData) -> list[int] | None:
+def _changed_sources(
+    connection: Connection, graph: GraphRow, earlier: GraphData
+) -> list[int] | None:
     """Return the sources whose rows differ from ``earlier``'s, or None if any may."""
     if earlier.rules.half_life_days is not None or graph.removed_revision > earlier.revision:
         return None

@@ -15,6 +15,7 @@ from trustwalk.models.db import arrays, tables
 from trustwalk.models.db.database import Record
 from trustwalk.models.store import loading
 from trustwalk.models.store.loading import GraphData
+from trustwalk.models.store.revisions import GraphRow
 from trustwalk.schemas import GraphSettings
 
 #: No id holds this character. It marks the stand-in for an agent removed since the snapshot.
@@ -58,7 +59,7 @@ def find(connection: Connection, snapshot_id: int | None) -> Record | None:
     return connection.execute(select(_snapshots).where(_snapshots.c.id == snapshot_id)).first()
 
 
-def find_for_page(connection: Connection, graph: Record, snapshot_id: int) -> Record | None:
+def find_for_page(connection: Connection, graph: GraphRow, snapshot_id: int) -> Record | None:
     """Return the snapshot that a list's first page came from, or for 0 the published one."""
     snapshot = find(connection, snapshot_id or graph.snapshot_id)
     if snapshot_id and not (snapshot and snapshot.graph_id == graph.id and snapshot.computed_at):

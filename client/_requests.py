@@ -17,10 +17,8 @@ def checked(model: type[Model], values: Mapping[str, object], place: str = "") -
         return model.model_validate(values)
     except ValidationError as error:
         cause = error.errors()[0]
-    procedure = (
-        f"[{action}]" if isinstance(action, int) else f".{action}" for action in cause["loc"]
-    )
-    name = f"{place}{''.join(procedure)}".removeprefix(".")
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in cause["loc"])
+    name = f"{place}{''.join(steps)}".removeprefix(".")
     if cause["type"] == "extra_forbidden":
         raise InvalidInputError(f"{name}: no such field")
     kind = LimitError if cause["type"] == "too_long" else InvalidInputError

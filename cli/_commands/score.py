@@ -1,4 +1,4 @@
-"""Scoring a file with no servers."""
+"""The `score` command, which ranks the agents in a file and needs no servers."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -27,35 +27,35 @@ if TYPE_CHECKING:
 
 ScoreFormat = Literal["table", "csv", "json", "jsonl", "parquet"]
 
-_RULES = "Making the graph"
+_PANEL = "Making the graph"
 
 
 @dataclass(frozen=True)
-class Rules:
-    """The settings of :class:`~trustwalk.TrustGraph`, which checks them."""
+class GraphOptions:
+    """The options that become keywords of :class:`~trustwalk.TrustGraph`, which checks them."""
 
     evaporation: Annotated[
         float,
         typer.Option(
             metavar="E",
             help=f"The chance of stopping at each step, {MIN_EVAPORATION} to {MAX_EVAPORATION}.",
-            rich_help_panel=_RULES,
+            rich_help_panel=_PANEL,
         ),
     ] = 0.15
     combine: Annotated[
         Combine,
-        typer.Option(help="How a pair's interactions make an edge.", rich_help_panel=_RULES),
+        typer.Option(help="How a pair's interactions make an edge.", rich_help_panel=_PANEL),
     ] = "sum"
     half_life_days: Annotated[
         float | None,
         typer.Option(
-            metavar="DAYS", help="The age at which a rating counts half.", rich_help_panel=_RULES
+            metavar="DAYS", help="The age at which a rating counts half.", rich_help_panel=_PANEL
         ),
     ] = None
     prior_weight: Annotated[
         float,
         typer.Option(
-            metavar="W", help="Weight that each agent holds back.", rich_help_panel=_RULES
+            metavar="W", help="Weight that each agent holds back.", rich_help_panel=_PANEL
         ),
     ] = 0
 
@@ -88,7 +88,7 @@ def score(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")
     ] = None,
     dry_run: DryRun = False,
-    rules: Rules,
+    settings: GraphOptions,
     options: ReadOptions,
 ) -> None:
     """Rank the agents in a file. Needs no servers.
@@ -109,7 +109,7 @@ def score(
     _check_files(file, flags, output)
 
     if dry_run:
-        layout, counts = _account(_load(file, options, rules, flags))
+        layout, counts = _file_report(_load(file, options, settings, flags))
         if format == "json":
             print_json({"layout": layout, "counts": counts})
         else:
@@ -117,8 +117,8 @@ def score(
         return
     # The destination opens first, so that a wrong path is refused before the long work.
     with destination(output) as write:
-        graph = _load(file, options, rules, flags)
-        for line in describe_file(*_account(graph)):
+        graph = _load(file, options, settings, flags)
+        for line in describe_file(*_file_report(graph)):
             note(line)
         with working(f"Scoring {counted(len(graph.agents), 'agent')}"):
             count, batches = _rank(graph, sources, length, view, avoid_distrusted, method)
@@ -140,13 +140,15 @@ def _check_files(file: str, flags: str | None, output: Path | None) -> None:
         raise InvalidInputError(f"--output would overwrite the input, {output}")
 
 
-def _load(file: str, options: ReadOptions, rules: Rules, flags: str | None) -> "TrustGraph":
+def _load(
+    file: str, options: ReadOptions, settings: GraphOptions, flags: str | None
+) -> "TrustGraph":
     with working("Reading"):
         from trustwalk import TrustGraph, _internal
 
-        _internal.Rules(**asdict(rules))  # refuses a bad setting before a large file is read
+        _internal.Rules(**asdict(settings))  # refuses a bad setting before a large file is read
         flagged = [] if flags is None else _read_flags(flags)
-        graph = TrustGraph.from_file(file, options, **asdict(rules))
+        graph = TrustGraph.from_file(file, options, **asdict(settings))
     # A shared block list names agents that this file lacks, and no walk can meet those.
     known = [agent for agent in flagged if agent in graph]
     if flags is not None:
@@ -164,7 +166,7 @@ def _read_flags(file: str) -> list[str]:
         raise InvalidInputError(f"--flags: {error}") from None
 
 
-def _account(graph: "TrustGraph") -> tuple[FileLayout, FileCounts]:
+def _file_report(graph: "TrustGraph") -> tuple[FileLayout, FileCounts]:
     assert graph.file_layout is not None
     assert graph.file_counts is not None
     return graph.file_layout, graph.file_counts

@@ -31,9 +31,10 @@ _POSTGRES_EPOCH = 946_684_800
 
 @dataclass(frozen=True)
 class GraphData:
-    """Agents are indexed in the order of their ids; ``numbers`` gives each one's row in the tables.
+    """One revision of a graph, as arrays.
 
-    Each seed set is its agents' indices and their weights.
+    Agents are indexed in the order of their ids, and ``numbers`` gives each one's key in the
+    tables. Each seed set is its agents' indices and their weights.
     """
 
     revision: int
@@ -47,7 +48,7 @@ class GraphData:
 
     @property
     def size_bytes(self) -> int:
-        """Roughly what the network holds once questions have been asked of it."""
+        """Estimate the memory that the graph takes once questions have been asked of it."""
         edges: int = self.ratings.transitions.nnz + self.ratings.distrust.nnz
         return 72 * edges + _BYTES_PER_AGENT * len(self.agents)
 
@@ -62,7 +63,7 @@ class GraphData:
     def as_graph(
         self, diagonals: Mapping[Variant, Floats], *, bounded: bool, memory_bytes: int
     ) -> TrustGraph:
-        """Wrap the network so that the library answers questions about it."""
+        """Wrap the arrays in a :class:`TrustGraph`, which answers questions about them."""
         return assemble_graph(
             self.agents,
             self.ratings,
@@ -81,7 +82,7 @@ def rules_of(settings: Mapping[str, Any]) -> Rules:
 
 
 def needs_interactions(rules: Rules) -> bool:
-    """Each term of a sum fades from its own time, so the edges alone do not say enough."""
+    """Tell whether edges are not enough, because each term of a sum decays from its own time."""
     return rules.half_life_days is not None and rules.combine == "sum"
 
 
@@ -113,7 +114,7 @@ def read(connection: Connection, graph: GraphRow) -> GraphData:
 
 
 def advance(connection: Connection, graph: GraphRow, earlier: GraphData) -> GraphData:
-    """Do what :func:`read` does, but fetch only the sources that changed since ``earlier``."""
+    """Read the newest revision, fetching only the sources that changed since ``earlier``."""
     changed = _changed_sources(connection, graph, earlier)
     if changed is None:
         return read(connection, graph)
@@ -160,6 +161,7 @@ def _read_ratings(
     numbers: Indices,
     sources: list[int] | None,
 ) -> GraphData:
+    """Read the flags, the seed sets, and the ratings given by ``sources`` (None: by everyone)."""
     rules = rules_of(graph.settings)
     now: datetime.datetime = connection.execute(select(func.statement_timestamp())).scalar_one()
     columns = f"{NET_WEIGHT[rules.combine]}, latest_at FROM trustwalk.edges"

@@ -48,7 +48,7 @@ class Rules:
 
 @dataclass(frozen=True)
 class Ratings:
-    """A graph's edges: Q from the positive ones, and the sizes of the negative ones."""
+    """A graph's edges: step probabilities (Q) from the positive ones, sizes of the negative."""
 
     transitions: csr_array
     distrust: csr_array
@@ -150,11 +150,13 @@ def _matrix(size: int, rows: Indices, columns: Indices, values: Floats) -> csr_a
 
 
 def _split(values: Floats) -> tuple[Floats, Floats]:
+    """Split numbers into mantissas and powers of two."""
     mantissas, powers = np.frexp(values)
     return mantissas, powers.astype(np.float64)
 
 
 def _join(mantissas: Floats | float, powers: Floats) -> Floats:
+    """Undo :func:`_split`. What is out of a float's range becomes 0 or infinity."""
     with np.errstate(over="ignore", under="ignore"):
         joined: Floats = np.ldexp(
             np.asarray(mantissas, np.float64), np.clip(powers, -4096, 4096).astype(np.int32)
@@ -163,8 +165,10 @@ def _join(mantissas: Floats | float, powers: Floats) -> Floats:
 
 
 def _run_starts(keys: Indices) -> Indices:
+    """Return the position at which each run of equal keys starts."""
     return np.flatnonzero(np.diff(keys, prepend=-1))
 
 
 def _spread(values: Floats, starts: Indices, length: int) -> Floats:
+    """Repeat each run's value for every member of the run."""
     return np.repeat(values, np.diff(starts, append=length))

@@ -1,4 +1,4 @@
-"""Why one agent gives another its score."""
+"""Explaining a score: the contacts, agents and paths that carry it, and who objects."""
 
 from dataclasses import replace
 
@@ -13,9 +13,9 @@ from trustwalk.results import Contact, Dependency, Explanation, Objection, Trust
 
 MOST_PATHS = 20
 
-# When less than this share of a score is left, subtracting has cost too many digits to tell a
-# small remainder from none.
-_CANCELLED = 1e-4
+# A score without some agent is found by subtraction. When less than this share is left, too many
+# digits have cancelled, and it is solved for directly.
+_RECOMPUTE_BELOW = 1e-4
 _LARGEST = float(np.finfo(np.float64).max)
 
 
@@ -91,7 +91,7 @@ def _dependencies(
     agents, shares = view.diagonal.leaders(ceilings, share, k)
 
     left = blocked[source] * (1 - shares)
-    for place in np.flatnonzero(1 - shares < _CANCELLED):
+    for place in np.flatnonzero(1 - shares < _RECOMPUTE_BELOW):
         column = walk.without([agents[place]]).columns([target])[0]
         left[place] = column[source] / column[target]
     if view.variant == "conditioned":
@@ -114,6 +114,7 @@ def _paths(
 
 
 def _objections(contents: GraphContents, view: View, source: int, target: int) -> list[Objection]:
+    """List the target's negative ratings, weighted by the source's trust in each rater."""
     against = contents.ratings.distrust[:, [target]].tocoo()
     if not against.nnz:
         return []

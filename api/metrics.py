@@ -27,7 +27,7 @@ _PER_GRAPH = {
 
 
 class RequestMetrics:
-    """The requests that this process has answered."""
+    """The count and duration of the requests that this process has answered."""
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()

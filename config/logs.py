@@ -20,7 +20,7 @@ _PASSWORD = re.compile(r"://[^/:@\s]*:([^\s]+)@|password=([^&\s]+)")
 _API_KEY = re.compile(r"tw_[0-9a-f]+_[\w-]+")
 # A shorter password is hidden only within URLs: elsewhere it would garble ordinary words.
 _SHORTEST_SECRET = 6
-_QUIET = ("alembic", "celery", "httpx", "kombu", "numba", "uvicorn")
+_NOISY_LOGGERS = ("alembic", "celery", "httpx", "kombu", "numba", "uvicorn")
 
 
 def configure_logging(settings: Settings) -> None:
@@ -29,7 +29,7 @@ def configure_logging(settings: Settings) -> None:
     handler.setFormatter(_Formatter(settings))
     logging.basicConfig(handlers=[handler], level=settings.log_level.upper(), force=True)
     logging.captureWarnings(True)
-    for name in _QUIET:
+    for name in _NOISY_LOGGERS:
         logging.getLogger(name).setLevel(max(logging.WARNING, logging.root.level))
 
 

@@ -1,7 +1,7 @@
 """Loads a backup in one transaction.
 
-pg_restore only turns the archive into SQL. psql runs that between a step that makes room for it and
-one that commits, and gets the latter only once pg_restore has read the whole archive.
+pg_restore only turns the archive into SQL. psql runs before.sql, which empties the schema, then
+that SQL, then after.sql, which commits. It gets after.sql only once the whole archive is read.
 """
 
 import re
@@ -15,7 +15,7 @@ from subprocess import DEVNULL, PIPE
 from typing import IO
 
 from trustwalk.cli._archive.tools import inspect_server, is_archive, newest_program
-from trustwalk.cli._stack.child import last_words
+from trustwalk.cli._stack.child import likely_cause
 from trustwalk.errors import ConflictError, InvalidInputError
 from trustwalk.models.db.tables import SCHEMA, SCHEMA_VERSION
 
@@ -50,11 +50,11 @@ def restore_backup(url: str, path: Path, *, replace: bool) -> list[str]:
             archive.write_objects(psql.stdin, server.major)
             psql.stdin.write(archive.privileges() + _script("after.sql"))
         messages.seek(0)
-        said = messages.read()
+        output = messages.read()
     if psql.wait():
-        cause = last_words(said).rpartition("ERROR:")[2].strip()
+        cause = likely_cause(output).rpartition("ERROR:")[2].strip()
         raise ConflictError(f"could not restore {path}: {cause}")
-    return sorted(set(_MISSING_ROLE.findall(said.decode(errors="replace"))))
+    return sorted(set(_MISSING_ROLE.findall(output.decode(errors="replace"))))
 
 
 def _script(name: str) -> bytes:
@@ -90,7 +90,7 @@ class _Archive:
             shutil.copyfileobj(reader.stdout, sink)
             errors = reader.stderr.read()
         if reader.returncode:
-            raise self._damage(errors)
+            raise self._unreadable(errors)
 
     def privileges(self) -> bytes:
         """The SQL for privileges. Roles belong to a server, so any of them may be missing here."""
@@ -107,9 +107,9 @@ class _Archive:
     def _read(self, *options: str) -> bytes:
         result = subprocess.run([*self._command, *options], capture_output=True)
         if result.returncode:
-            raise self._damage(result.stderr)
+            raise self._unreadable(result.stderr)
         return result.stdout
 
-    def _damage(self, errors: bytes) -> InvalidInputError:
-        cause = last_words(errors).removeprefix("pg_restore: error: ")
+    def _unreadable(self, errors: bytes) -> InvalidInputError:
+        cause = likely_cause(errors).removeprefix("pg_restore: error: ")
         return InvalidInputError(f"cannot read {self._path}, so nothing was restored: {cause}")

@@ -18,7 +18,7 @@ from trustwalk.models.db.tables import SCHEMA
 
 @dataclass(frozen=True)
 class Server:
-    """A database that has just answered. The password is only in ``environment``."""
+    """A database's version and how to connect to it. The password is only in ``environment``."""
 
     major: int
     encrypted: bool
@@ -33,6 +33,7 @@ class Server:
 
 
 def inspect_server(url: str) -> Server:
+    """Connect once, to learn what the client programs need to know."""
     try:
         # libpq knows nothing of SQLAlchemy's `+driver`.
         parameters = {"connect_timeout": "10", **parse_dsn(re.sub(r"^(\w+)\+\w+:", r"\1:", url))}
@@ -52,7 +53,10 @@ def inspect_server(url: str) -> Server:
 
 
 def find_program(name: str, server_major: int, *, tls: bool = False) -> str:
-    """Prefer the wheel's program. It has no TLS, and cannot dump a server newer than itself."""
+    """Return the path of a client program that suits the server.
+
+    The wheel's is preferred, but it has no TLS and cannot dump a server newer than itself.
+    """
     if server_major <= POSTGRES_MAJOR and not tls:
         return str(postgres_home() / "bin" / name)
     installed = shutil.which(name)

@@ -56,7 +56,7 @@ def _broker_answers(settings: "Settings") -> bool:
 
 
 def _diagnose(error: TrustwalkError) -> "Finding":
-    """Explain why the database could not even be asked."""
+    """Turn an error that prevented the health check into a finding."""
     from trustwalk.schemas import Finding
 
     problem, _, remedy = str(error).rpartition(": ")

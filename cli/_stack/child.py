@@ -69,7 +69,7 @@ class Child:
             self._process.send_signal(self.stop_signal)
 
     def finish_stopping(self) -> None:
-        """Give a process that was asked to stop its time, then end whatever is left of it."""
+        """Wait up to `stop_seconds` for the process to exit, then kill whatever is left of it."""
         if self._process is not None:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(self.stop_seconds)
@@ -94,10 +94,10 @@ class Child:
             return f"{self.name} {how}"
         if status < 0:
             return f"{self.name} {how} (its log is {self.log})"
-        return f"{self.name} {how}: {last_words(self.log.read_bytes())} (more in {self.log})"
+        return f"{self.name} {how}: {likely_cause(self.log.read_bytes())} (more in {self.log})"
 
 
-def last_words(output: bytes) -> str:
+def likely_cause(output: bytes) -> str:
     """Pick the line of a failed program's output that most likely gives the cause."""
     lines = output.decode(errors="replace").strip().splitlines()[-5:] or ["no message"]
     marks = ("FATAL:", "PANIC:", "ERROR:", "error:")
@@ -129,19 +129,22 @@ def spawn(
         )
 
 
-def run(step: str, command: Sequence[str], *, stdin: str = "", **options: Any) -> None:
-    """Run a program to its end. Nothing of it is left if the caller is interrupted."""
+def run(purpose: str, command: Sequence[str], *, stdin: str = "", **options: Any) -> None:
+    """Run a program to its end, and kill it if the caller is interrupted.
+
+    `purpose` completes the error message "could not ...".
+    """
     with spawn(command, stdin=PIPE, stdout=DEVNULL, stderr=PIPE, **options) as process:
         try:
-            errors = _converse(process, stdin)
+            errors = _send_and_wait(process, stdin)
         finally:
             kill_group(process)
     if process.returncode:
-        cause = last_words(errors).removeprefix("trustwalk: error: ")
-        raise UnavailableError(f"could not {step}: {cause}")
+        cause = likely_cause(errors).removeprefix("trustwalk: error: ")
+        raise UnavailableError(f"could not {purpose}: {cause}")
 
 
-def _converse(process: subprocess.Popen[bytes], stdin: str) -> bytes:
+def _send_and_wait(process: subprocess.Popen[bytes], stdin: str) -> bytes:
     """Give a process a few lines of input, wait for its end, and return its standard error."""
     assert process.stdin is not None
     # Only buffered here. Input given to `communicate` itself can be dropped by a timeout.
@@ -183,12 +186,12 @@ def _group_of(process: psutil.Process) -> int | None:
 
 
 def kill_all(processes: Iterable[psutil.Process]) -> None:
-    """Kill and wait. psutil checks each start time, so a reused id is never signalled."""
-    doomed = list(processes)
-    for process in doomed:
+    """Kill processes and wait for them. psutil checks start times, so a reused id is spared."""
+    targets = list(processes)
+    for process in targets:
         with suppress(psutil.NoSuchProcess):
             process.kill()
-    wait_for_exit(doomed, 10)
+    wait_for_exit(targets, 10)
 
 
 def wait_for_exit(processes: Sequence[psutil.Process], seconds: float) -> None:
@@ -198,7 +201,7 @@ def wait_for_exit(processes: Sequence[psutil.Process], seconds: float) -> None:
 
 
 def is_alive(process: psutil.Process) -> bool:
-    """Unlike `is_running`, count as dead an orphan that a container's init never reaps."""
+    """Say whether a process runs. Unlike in `is_running`, an unreaped zombie counts as dead."""
     try:
         return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:

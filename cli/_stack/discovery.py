@@ -30,7 +30,7 @@ def _user_folder(variable: str, under_home: str) -> Path:
 
 
 @contextmanager
-def announced(folder: DataFolder) -> Iterator[bool]:
+def registered(folder: DataFolder) -> Iterator[bool]:
     """Make a claimed folder findable during the block. Yield False where home is read-only."""
     link = _links() / hashlib.sha256(bytes(folder.path)).hexdigest()[:16]
     try:

@@ -14,6 +14,8 @@ from trustwalk.errors import ConflictError, InvalidInputError
 
 
 class DataFolder:
+    """The paths within a data folder, and the lock that one running `up` holds on it."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.env_file = path / "env"
@@ -44,7 +46,7 @@ class DataFolder:
             yield
 
     def _check_owner(self) -> None:
-        """Never take over another user's stack, nor believe a key that another user has left."""
+        """Refuse a folder that holds another user's files, such as a planted admin key."""
         files = (self._lock_file, self.admin_key_file, self.children_file)
         for path in filter(os.path.lexists, (*files, self.postgres, self.valkey)):
             if (owner := path.lstat().st_uid) != os.geteuid():

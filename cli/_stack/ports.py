@@ -29,7 +29,7 @@ def free_port() -> int:
     raise UnavailableError(f"found no free port on {LOOPBACK}")
 
 
-def lasting_port(path: Path) -> int:
+def stored_port(path: Path) -> int:
     """Return the port noted at `path` if it is still free, so that URLs outlive a restart."""
     with suppress(OSError, ValueError):
         port = int(path.read_text())

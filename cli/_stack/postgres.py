@@ -13,8 +13,8 @@ import psutil
 
 from trustwalk.cli._stack import unprivileged
 from trustwalk.cli._stack.child import Child, is_alive, kill_all, run, spawn, wait_for_exit
-from trustwalk.cli._stack.ports import LOOPBACK, lasting_port
-from trustwalk.cli._stack.private_files import lasting_secret, sync
+from trustwalk.cli._stack.ports import LOOPBACK, stored_port
+from trustwalk.cli._stack.private_files import stored_secret, sync
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
 from trustwalk.errors import ConflictError
 
@@ -67,7 +67,7 @@ def embedded_postgres(folder: Path, *, durable: bool = True) -> Iterator["Postgr
 
 
 class Postgres(Child):
-    """Listens on loopback only, and asks every client for a password."""
+    """The server process. It listens on loopback only, and asks every client for a password."""
 
     name = "PostgreSQL"
     stop_signal = signal.SIGINT  # the fast shutdown: roll back, checkpoint, exit
@@ -82,14 +82,14 @@ class Postgres(Child):
         # The server of a killed stack is shutting down by itself, and holds the port till then.
         wait_for_exit(self._processes_on_data(), 10)
         self.kill()
-        self.port = lasting_port(folder / "port")
-        password = lasting_secret(folder / "password")
+        self.port = stored_port(folder / "port")
+        password = stored_secret(folder / "password")
         self.url = f"postgresql://{_NAME}:{password}@{LOOPBACK}:{self.port}/{_NAME}"
 
     def _launch(self) -> subprocess.Popen[bytes]:
         self._remove_stale_pid_file()
         account = unprivileged.server_account() if os.geteuid() == 0 else None
-        location, options = _enter(self._data, account)
+        location, options = _launch_options(self._data, account)
         command = [f"{self._home}/bin/postgres", "-D", location]
         network = ["-h", LOOPBACK, "-p", str(self.port), "--unix-socket-directories="]
         return spawn([*command, *network], log=self.log, orphan_signal=self.stop_signal, **options)
@@ -118,7 +118,10 @@ class Postgres(Child):
             return []
 
     def _remove_stale_pid_file(self) -> None:
-        """PostgreSQL takes any process with its old id, even a zombie, for a running server."""
+        """Remove a dead server's pid file.
+
+        PostgreSQL would take any process with that id, even a zombie, for a running server.
+        """
         with suppress(IndexError, ValueError, psutil.NoSuchProcess):
             holder = psutil.Process(int(self._read_pid_file()[0]))
             if not is_alive(holder) or holder.name() != "postgres":
@@ -126,13 +129,15 @@ class Postgres(Child):
 
 
 def _create(folder: Path, home: Path, durable: bool) -> None:
-    """Build the database beside its place and rename it, so none is ever half made."""
+    """Create the database in a draft folder and rename that, so that none is ever half made."""
     draft = folder.with_suffix(".new")
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(mode=0o700)
     data = draft / "data"
     data.mkdir(mode=0o700)
-    location, options = _enter(data, unprivileged.setup_account() if os.geteuid() == 0 else None)
+    location, options = _launch_options(
+        data, unprivileged.setup_account() if os.geteuid() == 0 else None
+    )
 
     initdb = [f"{home}/bin/initdb", "-D", location]
     run("run initdb", [*initdb, "-U", _NAME, "--auth=reject", "--no-sync", *_TEXT], **options)
@@ -141,11 +146,11 @@ def _create(folder: Path, home: Path, durable: bool) -> None:
     with (data / "postgresql.conf").open("a") as configuration:
         configuration.writelines(f"{name} = '{value}'\n" for name, value in settings.items())
 
-    password = lasting_secret(draft / "password")
-    alone = [f"{home}/bin/postgres", "--single", "-D", location, "-F", "--exit-on-error=on"]
+    password = stored_secret(draft / "password")
+    single_user = [f"{home}/bin/postgres", "--single", "-D", location, "-F", "--exit-on-error=on"]
     run(
         "create the database",
-        [*alone, "postgres"],
+        [*single_user, "postgres"],
         stdin=f"ALTER ROLE {_NAME} PASSWORD '{password}'\nCREATE DATABASE {_NAME}\n",
         **options,
     )
@@ -155,7 +160,7 @@ def _create(folder: Path, home: Path, durable: bool) -> None:
     sync(folder.parent)
 
 
-def _enter(data: Path, account: unprivileged.Account | None) -> tuple[str, dict[str, Any]]:
+def _launch_options(data: Path, account: unprivileged.Account | None) -> tuple[str, dict[str, Any]]:
     """Return the name by which a program knows `data`, and the options to start it with."""
     options = {"cwd": data, "env": _ENVIRONMENT}
     if account is None:

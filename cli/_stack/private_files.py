@@ -40,7 +40,7 @@ def write_private(path: Path, text: str) -> None:
         draft.write_bytes(os.fsencode(text))
 
 
-def lasting_secret(path: Path) -> str:
+def stored_secret(path: Path) -> str:
     """Return the secret kept at `path`, making it first if there is none."""
     if not path.exists():
         write_private(path, secrets.token_hex(24) + "\n")

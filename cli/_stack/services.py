@@ -14,7 +14,7 @@ from trustwalk.errors import UnavailableError
 TRUSTWALK = (sys.executable, "-P", "-m", "trustwalk.cli")
 
 
-class Service(Child):
+class ServiceProcess(Child):
     """One of `trustwalk worker`, `beat` and `api`. It logs to the terminal of `up`."""
 
     def __init__(self, role: str, environment: Mapping[str, str], *options: str) -> None:
@@ -27,7 +27,9 @@ class Service(Child):
         return spawn(self._command, env=self._environment, stdout=subprocess.DEVNULL)
 
 
-class Api(Service):
+class ApiProcess(ServiceProcess):
+    """`trustwalk api`, which is ready once /readyz says so."""
+
     def __init__(self, environment: Mapping[str, str], port: int) -> None:
         super().__init__("api", environment, "--host", LOOPBACK, "--port", str(port))
         self._port = port

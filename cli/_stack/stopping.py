@@ -10,7 +10,7 @@ _requested = False
 
 
 class StopRequested(BaseException):
-    """Unwinds the stack past any `except Exception`, as KeyboardInterrupt does."""
+    """A stop signal came. Like KeyboardInterrupt, this passes any `except Exception`."""
 
 
 def defer_stop_signals() -> None:
@@ -27,6 +27,9 @@ def _note(*_: object) -> None:
 
 
 def stop_if_requested() -> None:
-    """Call this in every long wait but a clean-up's, and only where each child has an owner."""
+    """Raise `StopRequested` if a stop signal has come.
+
+    Call this in every long wait except during clean-up, and only where unwinding stops every child.
+    """
     if _requested:
         raise StopRequested

@@ -18,6 +18,8 @@ _STEADY_SECONDS = 60.0  # a child that lived this long starts again with the fir
 
 @dataclass
 class _Watch:
+    """A child, and when it is to be started again."""
+
     child: Child
     launched_at: float
     delay: float = 0.0
@@ -25,6 +27,8 @@ class _Watch:
 
 
 class Supervisor:
+    """Runs children in stages: each stage is started once the one before is ready."""
+
     def __init__(self, children_file: Path) -> None:
         self._children_file = children_file
         self._stages: list[list[_Watch]] = []
@@ -41,7 +45,7 @@ class Supervisor:
         for child in children:
             child.check_running()
 
-    def tend(self, now: float) -> None:
+    def restart_dead(self, now: float) -> None:
         """Notice deaths, and restart the children whose delay is over by `now` (monotonic)."""
         for watch in self._watches():
             if watch.restart_at is None and watch.child.pid is None:

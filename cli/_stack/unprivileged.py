@@ -32,6 +32,8 @@ _ADVICE = "run it as an ordinary user, or set TRUSTWALK_DATABASE_URL"
 
 @dataclass(frozen=True)
 class Account:
+    """The user and group ids that a program runs with."""
+
     user: int
     group: int
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from trustwalk.cli._settings import given_variables
 from trustwalk.cli._stack.child import Child, run
-from trustwalk.cli._stack.discovery import DATA_DIR_VARIABLE, announced
+from trustwalk.cli._stack.discovery import DATA_DIR_VARIABLE, registered
 from trustwalk.cli._stack.folder import DataFolder
 from trustwalk.cli._stack.orphans import end_orphans
 from trustwalk.cli._stack.ports import LOOPBACK, check_port, free_port
 from trustwalk.cli._stack.postgres import embedded_postgres
-from trustwalk.cli._stack.private_files import lasting_secret
-from trustwalk.cli._stack.services import TRUSTWALK, Api, Service
+from trustwalk.cli._stack.private_files import stored_secret
+from trustwalk.cli._stack.services import TRUSTWALK, ApiProcess, ServiceProcess
 from trustwalk.cli._stack.stopping import StopRequested, defer_stop_signals, stop_if_requested
 from trustwalk.cli._stack.supervisor import Supervisor
 from trustwalk.cli._stack.valkey import Valkey
@@ -37,7 +37,7 @@ def run_stack(path: Path, port: int) -> None:
         cleanup.callback(_log.info, "stopping")
         while True:
             stop_if_requested()
-            supervisor.tend(time.monotonic())
+            supervisor.restart_dead(time.monotonic())
             time.sleep(_TICK_SECONDS)
 
 
@@ -49,11 +49,11 @@ def _start(folder: DataFolder, port: int, cleanup: ExitStack) -> Supervisor:
     end_orphans(folder.children_file)
     port = _choose_port(port)
     folder.env_file.unlink(missing_ok=True)
-    findable = cleanup.enter_context(announced(folder))
+    findable = cleanup.enter_context(registered(folder))
     _log.info("starting")
 
     variables = given_variables() | {"TRUSTWALK_URL": f"http://{LOOPBACK}:{port}"}
-    servers = _supply_the_rest(variables, folder, cleanup)
+    servers = _embed_missing_servers(variables, folder, cleanup)
     environment = {**os.environ, **variables}
 
     supervisor = Supervisor(folder.children_file)
@@ -63,10 +63,12 @@ def _start(folder: DataFolder, port: int, cleanup: ExitStack) -> Supervisor:
     # Before the API starts, so that whoever sees it ready can already read the key.
     folder.write_environment(variables)
     supervisor.start(
-        Service("worker", environment), Service("beat", environment), Api(environment, port)
+        ServiceProcess("worker", environment),
+        ServiceProcess("beat", environment),
+        ApiProcess(environment, port),
     )
     stop_if_requested()
-    _greet(folder, variables["TRUSTWALK_URL"], findable)
+    _print_ready(folder, variables["TRUSTWALK_URL"], findable)
     return supervisor
 
 
@@ -81,10 +83,10 @@ def _choose_port(port: int) -> int:
     return port
 
 
-def _supply_the_rest(
+def _embed_missing_servers(
     variables: dict[str, str], folder: DataFolder, cleanup: ExitStack
 ) -> list[Child]:
-    """Fill in the variables that were not given, and return the servers that this takes."""
+    """Fill in the URLs and the key that were not given, and return the servers to start."""
     servers: list[Child] = []
     if not _is_external(variables.get("TRUSTWALK_DATABASE_URL"), folder.postgres):
         postgres = cleanup.enter_context(embedded_postgres(folder.postgres))
@@ -95,19 +97,22 @@ def _supply_the_rest(
         variables["TRUSTWALK_BROKER_URL"] = valkey.url
         servers.append(valkey)
     if "TRUSTWALK_ADMIN_KEY" not in variables:
-        variables["TRUSTWALK_ADMIN_KEY"] = lasting_secret(folder.admin_key_file)
+        variables["TRUSTWALK_ADMIN_KEY"] = stored_secret(folder.admin_key_file)
     return servers
 
 
 def _is_external(url: str | None, server_folder: Path) -> bool:
-    """A shell that has exported the last run's env file gives `up` its own servers' URLs."""
+    """Say whether a URL names the user's own server, and not the one embedded in this folder.
+
+    A shell that has exported the last run's env file passes the embedded servers' URLs back in.
+    """
     if url is None:
         return False
     password = server_folder / "password"
-    return not password.exists() or f":{lasting_secret(password)}@" not in url
+    return not password.exists() or f":{stored_secret(password)}@" not in url
 
 
-def _greet(folder: DataFolder, url: str, findable: bool) -> None:
+def _print_ready(folder: DataFolder, url: str, findable: bool) -> None:
     lines = [
         "",
         "Trustwalk is ready. Press Ctrl-C to stop it.",

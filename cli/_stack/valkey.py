@@ -5,21 +5,21 @@ import subprocess
 from pathlib import Path
 
 from trustwalk.cli._stack.child import Child, spawn
-from trustwalk.cli._stack.ports import LOOPBACK, lasting_port
-from trustwalk.cli._stack.private_files import lasting_secret, write_private
+from trustwalk.cli._stack.ports import LOOPBACK, stored_port
+from trustwalk.cli._stack.private_files import stored_secret, write_private
 from trustwalk.cli._stack.programs import valkey_server
 
 
 class Valkey(Child):
-    """Listens on loopback only, and asks every client for a password."""
+    """The server process. It listens on loopback only, and asks every client for a password."""
 
     name = "Valkey"
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(mode=0o700, exist_ok=True)
         self.log = folder / "server.log"
-        self.port = lasting_port(folder / "port")
-        password = lasting_secret(folder / "password")
+        self.port = stored_port(folder / "port")
+        password = stored_secret(folder / "password")
         self.url = f"redis://:{password}@{LOOPBACK}:{self.port}/0"
         self._folder = folder
         write_private(

@@ -33,15 +33,16 @@ _OVERFLOW = "22003"
 _NO_PRIVILEGE = "42501"
 _LOCK_TIMEOUT = "55P03"
 # A transaction that the server timed out, and a write that reached a standby during a failover.
-_PASSING = ("25P03", "25P04", "25006")
+_TRANSIENT = ("25P03", "25P04", "25006")
 _NO_SCHEMA = ("3F000", "42P01")
 _NOT_MIGRATED = "the database has no Trustwalk schema: run `trustwalk migrate`"
 
 
 class Database:
-    """Two pools that connect on first use. Writers that wait for a lock never crowd out readers.
+    """A process's connections to PostgreSQL, which are opened on first use.
 
-    ``wake`` is called after each commit that left work for a worker.
+    Single statements and transactions have a pool each, so that writers that wait for a lock never
+    crowd out lookups. ``wake`` is called after each commit that left work for a worker.
     """
 
     def __init__(self, settings: Settings, wake: Callable[[], None] = lambda: None) -> None:
@@ -63,8 +64,8 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
-        """Commit if the block ends well, and roll back if not."""
-        with _translated(), self._transactions.begin() as connection:
+        """Open a transaction, which commits if the block ends well and rolls back if not."""
+        with _translate_errors(), self._transactions.begin() as connection:
             connection.info.pop(_WORK_QUEUED, None)
             yield connection
             queued = connection.info.pop(_WORK_QUEUED, False)
@@ -73,8 +74,8 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """Read with many statements that all see the same moment."""
-        with _translated(), self._transactions.begin() as connection:
+        """Open a read-only transaction, in which all statements see the same moment."""
+        with _translate_errors(), self._transactions.begin() as connection:
             connection.exec_driver_sql(
                 "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off"
             )
@@ -94,7 +95,7 @@ class Database:
         Rows are tuples, or are made ``into`` a class whose fields are named as the columns are.
         The statement must be safe to repeat: it is tried again if the pooled connection was dead.
         """
-        with _translated():
+        with _translate_errors():
             try:
                 rows = self._fetch(sql, parameters)
             except exc.DBAPIError as error:
@@ -139,7 +140,7 @@ def set_local(connection: Connection, **values: str) -> None:
 
 
 def refuse_newer_schema(version: str) -> None:
-    """Stop old code from touching data that a later release has migrated."""
+    """Raise if a later release has migrated the data, which this one must not touch."""
     if version > SCHEMA_VERSION:
         raise ConflictError(
             f"the database's schema is {version}, newer than this release's {SCHEMA_VERSION}: "
@@ -173,19 +174,19 @@ def _engine(url: URL, **options: Any) -> Engine:
 
 
 @contextmanager
-def _translated() -> Iterator[None]:
+def _translate_errors() -> Iterator[None]:
     try:
         yield
     except exc.TimeoutError as error:
         raise UnavailableError("every database connection is busy; try again") from error
     except (exc.DBAPIError, psycopg2.Error) as error:
-        meaning = _meaning(error.orig if isinstance(error, exc.DBAPIError) else error)
-        if meaning is None:
+        translated = _as_trustwalk_error(error.orig if isinstance(error, exc.DBAPIError) else error)
+        if translated is None:
             raise
-        raise meaning from error
+        raise translated from error
 
 
-def _meaning(error: BaseException | None) -> TrustwalkError | None:
+def _as_trustwalk_error(error: BaseException | None) -> TrustwalkError | None:
     code = getattr(error, "pgcode", None)
     if code == _OVERFLOW and "overflow" in str(error):
         return InvalidInputError("the weights of one pair add up to more than a number can hold")
@@ -197,6 +198,6 @@ def _meaning(error: BaseException | None) -> TrustwalkError | None:
     if code in _NO_SCHEMA:
         return UnavailableError(_NOT_MIGRATED)
     # An error with no code never reached the server.
-    if isinstance(error, psycopg2.OperationalError) or code is None or code in _PASSING:
+    if isinstance(error, psycopg2.OperationalError) or code is None or code in _TRANSIENT:
         return UnavailableError(f"the database is unavailable: {cause}")
     return None

@@ -4,14 +4,13 @@ import datetime
 import os
 import socket
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sqlalchemy import select, text
 
 from trustwalk.config.settings import Settings
 from trustwalk.models.db import tables
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database, typed_rows
 from trustwalk.models.jobs import nightly
 from trustwalk.schemas import Finding, Status
 
@@ -36,7 +35,7 @@ _SERVICE = text("""
             WHERE role = 'worker' AND alive_until > now()) AS workers,
            (SELECT count(*) FROM trustwalk.processes
             WHERE role = 'beat' AND alive_until > now()) AS beats,
-           (SELECT count(*) FROM trustwalk.steps WHERE lease_until > now()) AS busy
+           (SELECT count(*) FROM trustwalk.steps WHERE lease_until > now()) AS running_steps
 """)
 
 _GRAPHS = text("""
@@ -61,23 +60,55 @@ _GRAPHS = text("""
 """)
 
 
-@dataclass(frozen=True)
-class Vitals:
+class ServiceVitals(NamedTuple):
+    """The processes that are alive, and the last nightly run."""
+
+    now: datetime.datetime
+    last_nightly_at: datetime.datetime | None
+    workers: int
+    beats: int
+    running_steps: int
+
+
+class GraphVitals(NamedTuple):
+    """A graph's size, how far its scores lag, its unfinished jobs, and its last job's error."""
+
+    name: str
+    agents: int
+    edges: int
+    revisions_behind: int
+    stale_seconds: float
+    queued: int
+    running: int
+    waiting_seconds: float
+    error: str | None
+
+
+class JobTotal(NamedTuple):
+    """The jobs that ended in one state within one bucket of duration, and their total time."""
+
+    state: str
+    up_to_seconds: float
+    jobs: int
+    seconds: float
+
+
+class Vitals(NamedTuple):
     """The figures behind the status and the metrics, all of one moment."""
 
-    service: Record
-    graphs: Sequence[Record]
-    job_totals: Sequence[Record]
+    service: ServiceVitals
+    graphs: list[GraphVitals]
+    job_totals: list[JobTotal]
 
 
 def check_in(database: Database, role: Role, seconds: float) -> None:
-    """Say that this process is alive, and may be taken to be for so many seconds."""
+    """Record that this process is alive. The record expires after ``seconds``."""
     process = {"role": role, "host": socket.gethostname(), "pid": os.getpid()}
     database.fetch(_CHECK_IN, {**process, "seconds": seconds})
 
 
 def is_alive(database: Database, role: Role) -> bool:
-    """Say whether such a process on this host has checked in lately."""
+    """Say whether a process with this role on this host has checked in lately."""
     return bool(database.fetch(_IS_ALIVE, {"role": role, "host": socket.gethostname()})[0][0])
 
 
@@ -86,9 +117,9 @@ def vitals(database: Database, graphs: Sequence[str] | None = None) -> Vitals:
     names = {"names": None if graphs is None else list(graphs)}
     with database.reading() as connection:
         return Vitals(
-            connection.execute(_SERVICE).one(),
-            connection.execute(_GRAPHS, names).all(),
-            connection.execute(select(tables.job_totals)).all(),
+            typed_rows(ServiceVitals, connection.execute(_SERVICE))[0],
+            typed_rows(GraphVitals, connection.execute(_GRAPHS, names)),
+            typed_rows(JobTotal, connection.execute(select(tables.job_totals))),
         )
 
 
@@ -139,6 +170,6 @@ def _findings(measured: Vitals, settings: Settings, broker_answers: bool) -> Ite
             yield Finding(
                 problem=f"A job of graph {graph.name!r} has waited {graph.waiting_seconds:.0f} s.",
                 remedy="Every worker is busy: add one."
-                if service.busy
+                if service.running_steps
                 else "No worker is taking jobs: see that workers use the same broker and database.",
             )

@@ -24,7 +24,7 @@ _keys = tables.api_keys
 
 @dataclass(frozen=True)
 class Caller:
-    """Whoever holds a valid key."""
+    """The holder of a valid key, and what the key allows."""
 
     key_id: str
     name: str
@@ -38,7 +38,7 @@ class Caller:
         return self.name if self is ADMINISTRATOR else f"{self.name} (key {self.key_id})"
 
     def has_scope(self, scope: Scope) -> bool:
-        """Each scope includes those below it."""
+        """Say whether the key has this scope or a wider one."""
         order = get_args(Scope)
         return order.index(self.scope) >= order.index(scope)
 
@@ -103,8 +103,9 @@ def digest(secret: str) -> str:
 
 def _find(database: Database, column: str, value: str) -> Caller | None:
     rows = database.fetch(
-        "SELECT id, name, scope, graphs, rate_limit FROM trustwalk.api_keys "
+        "SELECT id AS key_id, name, scope, graphs, rate_limit FROM trustwalk.api_keys "
         f"WHERE {column} = %(value)s AND revoked_at IS NULL",
         {"value": value},
+        into=Caller,
     )
-    return Caller(*rows[0]) if rows else None
+    return rows[0] if rows else None

@@ -44,18 +44,19 @@ def authenticate(database: Database, token: str) -> Caller | None:
         "WHERE digest = %(digest)s AND expires_at > now()",
         {"digest": keys.digest(token)},
     )
-    if not rows or not hmac.compare_digest(rows[0].seal, _seal(database, rows[0].key_id, token)):
-        return None
-    return keys.caller_by_id(database, rows[0].key_id)
+    for key_id, seal in rows:
+        if hmac.compare_digest(seal, _seal(database, key_id, token)):
+            return keys.caller_by_id(database, key_id)
+    return None
 
 
 def csrf_token(token: str) -> str:
-    """Return the value that only a page of this site can learn and send back with the cookie."""
+    """Return a sign-in's CSRF token, which only a page of this site can learn."""
     return _sign(token, "csrf")
 
 
 def _seal(database: Database, key_id: str, token: str) -> str:
-    """Tie a sign-in to the admin key that made it, so that changing that setting ends it."""
+    """Return a signature that ties a sign-in to its key, so that a new admin key ends it."""
     admin_key = database.settings.admin_key
     by_admin = admin_key is not None and key_id == keys.ADMINISTRATOR.key_id
     return _sign(token, admin_key.get_secret_value() if admin_key and by_admin else key_id)

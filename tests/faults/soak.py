@@ -19,7 +19,7 @@ from celery import Celery
 
 from tests.support.service import PAPER_EDGES, Graph
 from tests.support.system import SPLIT_SIZE, running_system
-from trustwalk.worker.celery.celery_config import QUEUE, RECOMPUTE, WORK, WORK_QUEUE
+from trustwalk.worker.celery.config import QUEUE, RECOMPUTE, WORK, WORK_QUEUE
 
 _MOMENTS = ("drafted", "ranking", "publishing", "published")
 

@@ -10,7 +10,7 @@ import pytest
 from tests.support.stack import Up, wait_for
 from tests.support.system import hurried
 from tests.support.traffic import Address, Traffic
-from trustwalk.worker.celery.celery_config import WORK_QUEUE
+from trustwalk.worker.celery.config import WORK_QUEUE
 
 
 def problems(system):

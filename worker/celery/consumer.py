@@ -14,7 +14,7 @@ _RETRY_SECONDS = 0.5
 
 
 class EagerConsumer(Consumer):  # type: ignore[misc]
-    """Notices at once when the broker is back. Celery's own pauses grow to half a minute."""
+    """A consumer that reconnects twice a second. Celery's own pauses grow to half a minute."""
 
     def ensure_connected(self, conn: Connection) -> Connection:
         """Wait for the broker, and say so once."""

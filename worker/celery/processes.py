@@ -16,7 +16,7 @@ from trustwalk.errors import UnavailableError
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import health
 from trustwalk.models.store.health import Role
-from trustwalk.worker.celery.celery_config import QUEUE, WORK_QUEUE
+from trustwalk.worker.celery.config import QUEUE, WORK_QUEUE
 
 _log = logging.getLogger(__name__)
 
@@ -57,8 +57,8 @@ def check_alive(settings: Settings, role: Role) -> None:
 @contextmanager
 def _running(settings: Settings, role: Role) -> Iterator[Celery]:
     settings.required("broker_url")
-    _export(settings)
-    _calm_celery()
+    _export_settings(settings)
+    _silence_celery_warnings()
     from trustwalk.worker.celery.app import app
 
     database, stopped = Database(settings), threading.Event()
@@ -75,15 +75,15 @@ def _running(settings: Settings, role: Role) -> Iterator[Celery]:
         checker.join(_CHECK_IN_SECONDS)
 
 
-def _export(settings: Settings) -> None:
-    """The app reads its settings from the environment, here and in each process of the pool."""
+def _export_settings(settings: Settings) -> None:
+    """Put the settings in the environment, where the app and the pool's processes read them."""
     for name in settings.model_fields_set:
         value = getattr(settings, name)
         text = value.get_secret_value() if isinstance(value, SecretStr) else value
         os.environ[f"TRUSTWALK_{name.upper()}"] = "" if text is None else str(text)
 
 
-def _calm_celery() -> None:
+def _silence_celery_warnings() -> None:
     # Its alarm about running as root concerns pickle, which no message here may use.
     os.environ.setdefault("C_FORCE_ROOT", "1")
     for category in (SecurityWarning, CPendingDeprecationWarning):
@@ -91,7 +91,7 @@ def _calm_celery() -> None:
 
 
 def _check_in(database: Database, role: Role, stopped: threading.Event) -> None:
-    """Check in until stopped, and then out, so that the status is true at once."""
+    """Record that this process is alive until it stops, and then at once that it is not."""
     while not stopped.is_set():
         with suppress(UnavailableError):
             health.check_in(database, role, _CHECK_IN_SECONDS * _MISSED_CHECK_INS)

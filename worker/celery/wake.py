@@ -9,7 +9,7 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 
 from trustwalk.config.settings import Settings
-from trustwalk.worker.celery.celery_config import WORK, WORK_QUEUE, make_app
+from trustwalk.worker.celery.config import WORK, WORK_QUEUE, make_app
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Waker:
         self._failing = False
 
     def wake(self, delay: float | None = None) -> None:
-        """Send one, to be taken after ``delay`` seconds. A silent broker costs a few seconds."""
+        """Send a wake-up, to be taken after ``delay`` seconds. This may block for seconds."""
         try:
             with self._app.producer_or_acquire() as producer:
                 if producer.channel.client.llen(WORK_QUEUE) < _MOST_WAITING:
@@ -46,7 +46,7 @@ class Waker:
             self._failing = False
 
     def wake_soon(self) -> None:
-        """Have a thread send one, so that the caller never waits. Calls in a burst share it."""
+        """Send a wake-up from a thread, so that the caller never waits. A burst shares one."""
         self._wanted.set()
         with self._starting:
             if self._sender is None or not self._sender.is_alive():

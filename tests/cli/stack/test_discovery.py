@@ -6,9 +6,9 @@ from contextlib import ExitStack
 import pytest
 
 from trustwalk.cli._settings import current_settings, current_variables
-from trustwalk.cli._stack.discovery import announced
+from trustwalk.cli._stack.discovery import registered
 from trustwalk.cli._stack.folder import DataFolder
-from trustwalk.cli._stack.ports import lasting_port
+from trustwalk.cli._stack.ports import stored_port
 from trustwalk.errors import ConflictError, InvalidInputError, UnavailableError
 
 
@@ -25,7 +25,7 @@ def run_stack(tmp_path):
         def run(name):
             folder = DataFolder(tmp_path / name)
             running.enter_context(folder.claim())
-            assert running.enter_context(announced(folder))
+            assert running.enter_context(registered(folder))
             folder.write_environment(
                 {
                     "TRUSTWALK_DATABASE_URL": f"postgresql:///{name}",
@@ -59,7 +59,7 @@ def test_a_dead_stack_is_ignored(run_stack, tmp_path):
     dead = DataFolder(tmp_path / "dead")
     with dead.claim():
         dead.write_environment({"TRUSTWALK_URL": "http://dead"})
-    with announced(dead):
+    with registered(dead):
         assert current_variables() == {}
         run_stack("alive")
         assert current_variables()["TRUSTWALK_URL"] == "http://alive"
@@ -82,7 +82,7 @@ def test_a_stack_that_is_still_starting_says_so(run_stack):
 
 def test_a_state_folder_that_cannot_be_made_does_not_stop_a_stack(tmp_path):
     (tmp_path / "state").touch()
-    with announced(DataFolder(tmp_path)) as findable:
+    with registered(DataFolder(tmp_path)) as findable:
         assert not findable
 
 
@@ -114,7 +114,7 @@ def test_a_folder_with_another_users_files_is_refused(name, tmp_path):
 
 
 def test_a_server_keeps_its_port_until_something_else_takes_it(tmp_path):
-    port = lasting_port(tmp_path / "port")
-    assert lasting_port(tmp_path / "port") == port
+    port = stored_port(tmp_path / "port")
+    assert stored_port(tmp_path / "port") == port
     with socket.create_server(("127.0.0.1", port)):
-        assert lasting_port(tmp_path / "port") != port
+        assert stored_port(tmp_path / "port") != port

@@ -42,10 +42,10 @@ def seconds_until_restart(supervisor, child, now):
     psutil.Process(child.pid).kill()
     wait_for(lambda: child.pid is None, "the child to die")
     launches, waited = child.launches, 0
-    supervisor.tend(now)
+    supervisor.restart_dead(now)
     while child.launches == launches:
         waited += 0.25
-        supervisor.tend(now + waited)
+        supervisor.restart_dead(now + waited)
     return waited
 
 

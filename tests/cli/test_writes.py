@@ -7,7 +7,7 @@ import sys
 import pytest
 import redis
 
-from trustwalk.worker.celery.celery_config import WORK_QUEUE
+from trustwalk.worker.celery.config import WORK_QUEUE
 
 
 def test_flags_name_the_user_and_stay_in_the_history(run, paper):

@@ -4,7 +4,7 @@ from celery import Celery
 
 from tests.support.service import PAPER_EDGES
 from tests.support.stack import wait_for
-from trustwalk.worker.celery.celery_config import QUEUE, RECOMPUTE, WORK, WORK_QUEUE
+from trustwalk.worker.celery.config import QUEUE, RECOMPUTE, WORK, WORK_QUEUE
 
 
 def foreign_app(system):

@@ -19,7 +19,7 @@ from trustwalk.models.db.database import Database
 from trustwalk.models.jobs import jobs
 from trustwalk.schemas import NewJob
 from trustwalk.worker.celery import sweeping
-from trustwalk.worker.celery.celery_config import RECOMPUTE, SWEEP, WORK, make_app
+from trustwalk.worker.celery.config import RECOMPUTE, SWEEP, WORK, make_app
 from trustwalk.worker.celery.wake import Waker
 
 _log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Files in and out."""
+"""Importing and exporting files."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Interactions and edges."""
+"""The commands `record` and `edges`."""
 
 from typing import Annotated
 

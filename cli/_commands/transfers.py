@@ -1,4 +1,4 @@
-"""Files in and out."""
+"""The commands `import` and `export`."""
 
 import os
 from collections.abc import Callable
@@ -80,7 +80,9 @@ def export(
         FileFormat | None,
         typer.Option("--format", "-f", help="The file's format.", show_default="csv, or by suffix"),
     ] = None,
-    variant: Annotated[Variant, typer.Option(help="That of scores and global trust.")] = "blocked",
+    variant: Annotated[
+        Variant, typer.Option(help="The variant of scores and global trust.")
+    ] = "blocked",
     waiting: Waiting,
 ) -> None:
     """Stream a graph's scores, edges, flags or centralities.

@@ -1,20 +1,20 @@
-"""Finding and erasing agents."""
+"""Finding, listing and erasing agents."""
 
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, select, text, update
+from sqlalchemy import Connection, text
 
 from trustwalk._limits import check_id
 from trustwalk.errors import UnknownAgentError
-from trustwalk.models.db import cursors, tables
-from trustwalk.models.db.database import Database
+from trustwalk.models.db import cursors
+from trustwalk.models.db.database import Database, typed_rows
 from trustwalk.models.store import audit, revisions
 from trustwalk.schemas import Agent, AgentPage, AgentQuery, Change
 
 _LAST_CHARACTER = chr(0x10FFFF)
 
-# OFFSET 0 keeps this one index probe a name, even while a new graph has no statistics.
+# OFFSET 0 forces one index lookup for each name, even while a new graph has no statistics.
 _FIND = text("""
     SELECT agent.* FROM unnest(CAST(:names AS text[])) AS wanted(name), LATERAL (
         SELECT id, name, revision, flagged FROM trustwalk.agents
@@ -22,7 +22,14 @@ _FIND = text("""
     ) AS agent
 """)
 
-_DELETE_EDGES = text("""
+_LIST = text("""
+    SELECT name AS agent, flagged FROM trustwalk.agents
+    WHERE graph_id = :graph AND name > :after AND (:first = '' OR name BETWEEN :first AND :last)
+    ORDER BY name LIMIT :limit
+""")
+
+# Deletes an agent wherever it is named, and returns how many edges went with it.
+_ERASE = text("""
     WITH given AS (
         DELETE FROM trustwalk.edges WHERE graph_id = :graph AND source = :agent RETURNING target
     ), received AS (
@@ -32,6 +39,15 @@ _DELETE_EDGES = text("""
     ), others AS (
         DELETE FROM trustwalk.interactions
         WHERE graph_id = :graph AND source = ANY(ARRAY(TABLE received)) AND target = :agent
+    ), flags AS (DELETE FROM trustwalk.flags WHERE graph_id = :graph AND agent = :agent),
+    seeds AS (DELETE FROM trustwalk.seeds WHERE graph_id = :graph AND agent = :agent),
+    agent AS (DELETE FROM trustwalk.agents WHERE id = :agent),
+    graph AS (
+        UPDATE trustwalk.graphs
+        SET removed_revision = :revision, erased_revision = :revision,
+            settings = CASE WHEN settings->'sources' = 'null' THEN settings ELSE
+                jsonb_set(settings, '{sources}', (settings->'sources') - CAST(:name AS text)) END
+        WHERE id = :graph
     )
     SELECT (SELECT count(*) FROM given) + (SELECT count(*) FROM received)
 """)
@@ -76,21 +92,14 @@ def number_of(connection: Connection, graph_id: int, name: str) -> int:
 
 def list_agents(database: Database, graph: str, query: AgentQuery) -> AgentPage:
     """Return agents in code-point order."""
-    after = cursors.decode(query.cursor, cursors.After).name
-    agents = tables.agents.c
+    after, prefix = cursors.decode(query.cursor, cursors.After).name, query.prefix or ""
+    chosen = {"after": after, "first": prefix, "last": prefix + _LAST_CHARACTER * 64}
     with database.reading() as connection:
-        statement = select(agents.name, agents.flagged).where(
-            agents.graph_id == revisions.find_graph(connection, graph).id, agents.name > after
-        )
-        if query.prefix:
-            statement = statement.where(
-                agents.name.between(query.prefix, query.prefix + _LAST_CHARACTER * 64)
-            )
-        rows = connection.execute(statement.order_by(agents.name).limit(query.limit + 1)).all()
-    page, cursor = cursors.cut(rows, query.limit, lambda row: cursors.After(row.name))
-    return AgentPage(
-        agents=[Agent(agent=row.name, flagged=row.flagged) for row in page], next_cursor=cursor
-    )
+        graph_id = revisions.find_graph(connection, graph).id
+        rows = connection.execute(_LIST, {"graph": graph_id, "limit": query.limit + 1, **chosen})
+        found = typed_rows(Agent, rows)
+    page, cursor = cursors.cut(found, query.limit, lambda row: cursors.After(row.agent))
+    return AgentPage(agents=list(page), next_cursor=cursor)
 
 
 def erase_agent(database: Database, graph: str, agent: str, actor: str) -> Change:
@@ -102,25 +111,8 @@ def erase_agent(database: Database, graph: str, agent: str, actor: str) -> Chang
     with revisions.writing(database, graph) as write:
         connection, graph_id = write.connection, write.graph.id
         number = number_of(connection, graph_id, agent)
-        edges = connection.execute(_DELETE_EDGES, {"graph": graph_id, "agent": number}).scalar_one()
-        for table in (tables.flags, tables.seeds):
-            connection.execute(
-                delete(table).where(table.c.graph_id == graph_id, table.c.agent == number)
-            )
-        connection.execute(delete(tables.agents).where(tables.agents.c.id == number))
-
-        settings = dict(write.graph.settings)
-        if settings["sources"] is not None:
-            settings["sources"] = [source for source in settings["sources"] if source != agent]
-        connection.execute(
-            update(tables.graphs)
-            .where(tables.graphs.c.id == graph_id)
-            .values(
-                settings=settings,
-                removed_revision=write.next_revision,
-                erased_revision=write.next_revision,
-            )
-        )
+        erased = {"agent": number, "name": agent, "revision": write.next_revision}
+        edges = connection.execute(_ERASE, {"graph": graph_id, **erased}).scalar_one()
         audit.forget_agents(connection, graph, number)
         audit.record(connection, actor, "agent.erase", graph=graph)
         return Change(revision=write.revise(None, agents=-1, edges=-edges), changed=True)

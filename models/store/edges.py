@@ -108,6 +108,7 @@ def remove_edge(database: Database, graph: str, source: str, target: str) -> Cha
 
 
 def _remove(write: Write, pairs: Sequence[tuple[int, int]]) -> int:
+    """Delete these pairs' interactions and edges, and return how many edges there were."""
     parameters = {
         "graph": write.graph.id,
         "sources": [source for source, _ in pairs],

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
-from sqlalchemy import Connection, delete, select, text, update
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Connection, text
 
 from trustwalk._limits import check_name
 from trustwalk.config.settings import Settings
 from trustwalk.errors import InvalidInputError, LimitError, UnavailableError
 from trustwalk.models.db import cursors, tables
-from trustwalk.models.db.database import Database
+from trustwalk.models.db.database import Database, typed_rows
 from trustwalk.models.jobs import retention
 from trustwalk.models.store import audit, revisions
 from trustwalk.models.store.revisions import Write
@@ -30,12 +29,31 @@ _DESCRIBE = text("""
     ORDER BY g.name LIMIT :limit
 """)
 
+_CREATE = text("""
+    INSERT INTO trustwalk.graphs (name, settings) VALUES (:name, :settings) ON CONFLICT DO NOTHING
+""")
+_SET_SETTINGS = text("UPDATE trustwalk.graphs SET settings = :settings WHERE id = :graph")
+
+# FOR UPDATE waits for the workers, which lock the graph before their job. Once the jobs are gone,
+# no worker can commit anything more for this graph.
+_DELETE_JOBS = text("""
+    SELECT FROM trustwalk.graphs WHERE id = :graph FOR UPDATE;
+    DELETE FROM trustwalk.jobs WHERE graph_id = :graph
+""")
+_DELETE = text("""
+    DELETE FROM trustwalk.interactions WHERE graph_id = :graph;
+    DELETE FROM trustwalk.edges WHERE graph_id = :graph;
+    DELETE FROM trustwalk.agents WHERE graph_id = :graph;
+    DELETE FROM trustwalk.graphs WHERE id = :graph
+""")
+
 
 def put_graph(database: Database, name: str, settings: GraphSettings) -> tuple[Graph, bool]:
     """Create a graph or replace all its settings. Also return whether it is new."""
     with database.transaction() as connection:
         created = create_if_missing(connection, name, settings)
-        return _apply(revisions.lock(connection, name, database.settings), settings), created
+        write = revisions.lock(connection, name, database.settings)
+        return _change_settings(write, settings), created
 
 
 def update_graph(database: Database, name: str, changes: Mapping[str, Any]) -> Graph:
@@ -46,7 +64,7 @@ def update_graph(database: Database, name: str, changes: Mapping[str, Any]) -> G
         except ValidationError as error:
             cause = error.errors()[0]
             raise InvalidInputError(f"{cause['loc'][0]}: {cause['msg']}") from None
-        return _apply(write, settings)
+        return _change_settings(write, settings)
 
 
 def get_graph(database: Database, name: str, min_revision: int = 0) -> Graph:
@@ -72,24 +90,17 @@ def delete_graph(database: Database, name: str, actor: str) -> None:
     """Delete a graph with everything in it."""
     with revisions.writing(database, name) as write:
         connection, graph_id = write.connection, write.graph.id
-        # The stronger lock waits for workers, which take the graph before their job.
-        graph = tables.graphs.c.id == graph_id
-        connection.execute(select(tables.graphs.c.id).where(graph).with_for_update())
-        # Jobs go first: once they are gone, no worker can commit anything more for this graph.
-        connection.execute(delete(tables.jobs).where(tables.jobs.c.graph_id == graph_id))
+        connection.execute(_DELETE_JOBS, {"graph": graph_id})
         retention.delete_snapshots(connection, tables.snapshots.c.graph_id == graph_id)
-        for table in (tables.interactions, tables.edges, tables.agents):
-            connection.execute(delete(table).where(table.c.graph_id == graph_id))
-        connection.execute(delete(tables.graphs).where(graph))
+        connection.execute(_DELETE, {"graph": graph_id})
         audit.forget_agents(connection, name)
         audit.record(connection, actor, "graph.delete", graph=name)
 
 
 def create_if_missing(connection: Connection, name: str, settings: GraphSettings) -> bool:
     """Add an empty graph unless the name is taken. Return whether it was added."""
-    statement = insert(tables.graphs).values(name=check_name(name), settings=settings.model_dump())
-    statement = statement.on_conflict_do_nothing()
-    return connection.execute(statement.returning(tables.graphs.c.id)).first() is not None
+    row = {"name": check_name(name), "settings": settings.model_dump_json()}
+    return connection.execute(_CREATE, row).rowcount > 0
 
 
 def scored_revision(database: Database, name: str) -> int:
@@ -100,7 +111,7 @@ def scored_revision(database: Database, name: str) -> int:
     )
     if not rows:
         raise revisions.unknown_graph(name)
-    return int(rows[0].scored_revision)
+    return int(rows[0][0])
 
 
 def require_revision(graph: str, revision: int, wanted: int) -> None:
@@ -123,14 +134,11 @@ def check_stored_scores(settings: GraphSettings, agents: int, service: Settings)
         )
 
 
-def _apply(write: Write, settings: GraphSettings) -> Graph:
+def _change_settings(write: Write, settings: GraphSettings) -> Graph:
     if settings != GraphSettings.model_validate(write.graph.settings):
         check_stored_scores(settings, write.graph.agents, write.settings)
-        write.connection.execute(
-            update(tables.graphs)
-            .where(tables.graphs.c.id == write.graph.id)
-            .values(settings=settings.model_dump())
-        )
+        row = {"graph": write.graph.id, "settings": settings.model_dump_json()}
+        write.connection.execute(_SET_SETTINGS, row)
         write.revise(None)
     return _describe_one(write.connection, write.graph.name)
 
@@ -146,4 +154,4 @@ def _describe(
     connection: Connection, names: Sequence[str] | None, after: str, limit: int
 ) -> list[Graph]:
     parameters = {"names": None if names is None else list(names), "after": after, "limit": limit}
-    return [Graph(**row) for row in connection.execute(_DESCRIBE, parameters).mappings()]
+    return typed_rows(Graph, connection.execute(_DESCRIBE, parameters))

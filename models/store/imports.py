@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.csv
-from sqlalchemy import Connection, delete, select, text
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy import Connection, text
 
 from trustwalk._formats.read import FileSource, open_edges, read_flags, read_seeds
 from trustwalk._limits import MAX_BATCH, MAX_LIST_BYTES
 from trustwalk._vocabulary import Combine
 from trustwalk.errors import NotFoundError
 from trustwalk.files import FileCounts, ReadOptions
-from trustwalk.models.db import bulk, tables
+from trustwalk.models.db import bulk
 from trustwalk.models.db.database import Database, set_local
 from trustwalk.models.store import flags, graphs, interactions, revisions, seeds
 from trustwalk.models.store.edges import NET_WEIGHT
@@ -61,6 +60,17 @@ _DROP_UNUSED_AGENTS = text("""
     WHERE id = :graph AND EXISTS (TABLE dropped)
 """)
 
+_IS_REPEAT = text("""
+    SELECT FROM trustwalk.imports i JOIN trustwalk.graphs g ON g.id = i.graph_id
+    WHERE g.name = :graph AND i.digest = :digest
+""")
+_REMEMBER = text("INSERT INTO trustwalk.imports VALUES (:graph, :digest) ON CONFLICT DO NOTHING")
+_CLEAR = text("""
+    DELETE FROM trustwalk.interactions WHERE graph_id = :graph;
+    DELETE FROM trustwalk.edges WHERE graph_id = :graph;
+    DELETE FROM trustwalk.imports WHERE graph_id = :graph
+""")
+
 
 @dataclass(frozen=True)
 class ImportMode:
@@ -85,7 +95,7 @@ def import_file(
 ) -> Imported:
     """Add a file's interactions, all or none. ``progress`` gets the bytes read so far."""
     with database.transaction() as connection:
-        found = _look_at(connection, graph, mode)
+        found = _find_graph(connection, graph, mode)
         combine = found.settings["combine"] if found else GraphSettings().combine
         limit = database.settings.max_import_bytes
         with open_edges(source, options, max_bytes=limit, progress=progress) as reader:
@@ -94,7 +104,7 @@ def import_file(
 
         if mode.dry_run:
             repeated = _is_repeat(connection, graph, reader.digest, mode)
-            recorded = _nothing(found.revision if found else 0)
+            recorded = _unchanged(found.revision if found else 0)
             if not repeated:
                 added_to = found.id if found and not mode.replace else None
                 interactions.refuse_reused_id(connection, staged, added_to)
@@ -103,7 +113,7 @@ def import_file(
                 graphs.create_if_missing(connection, graph, GraphSettings())
             write = revisions.lock(connection, graph, database.settings)
             repeated = _is_repeat(connection, graph, reader.digest, mode)
-            recorded = _nothing(write.graph.revision)
+            recorded = _unchanged(write.graph.revision)
             if not repeated:
                 recorded = _store(write, staged, reader.digest, mode)
     return Imported(
@@ -146,12 +156,12 @@ def import_seeds(
 
 
 def _list_limit(database: Database) -> int:
-    """A list is held in memory, unlike a file of interactions."""
+    """Return the size limit of a file of flags or seeds, which is read whole into memory."""
     return min(database.settings.max_import_bytes, MAX_LIST_BYTES)
 
 
-def _look_at(connection: Connection, graph: str, mode: ImportMode) -> GraphRow | None:
-    """Refuse an unknown graph before reading a byte, unless it is to be created."""
+def _find_graph(connection: Connection, graph: str, mode: ImportMode) -> GraphRow | None:
+    """Return the graph's row, or None if the import is to create it."""
     try:
         return revisions.find_graph(connection, graph)
     except NotFoundError:
@@ -200,30 +210,25 @@ def _count(connection: Connection, staged: Staged, rows: int, combine: Combine) 
 def _is_repeat(connection: Connection, graph: str, digest: str, mode: ImportMode) -> bool:
     if mode.replace or mode.again:
         return False
-    earlier = select(tables.imports).join(tables.graphs)
-    earlier = earlier.where(tables.graphs.c.name == graph, tables.imports.c.digest == digest)
-    return connection.execute(earlier).first() is not None
+    return connection.execute(_IS_REPEAT, {"graph": graph, "digest": digest}).rowcount > 0
 
 
 def _store(write: Write, staged: Staged, digest: str, mode: ImportMode) -> Recorded:
     connection, graph_id = write.connection, write.graph.id
     if mode.replace:
-        for table in (tables.interactions, tables.edges, tables.imports):
-            connection.execute(delete(table).where(table.c.graph_id == graph_id))
+        connection.execute(_CLEAR, {"graph": graph_id})
     removed = write.graph.edges if mode.replace else 0
     recorded = interactions.add(write, staged, removed_edges=removed, replaced=mode.replace)
     if mode.replace:
         connection.execute(_DROP_UNUSED_AGENTS, {"graph": graph_id})
-    connection.execute(
-        insert(tables.imports).values(graph_id=graph_id, digest=digest).on_conflict_do_nothing()
-    )
+    connection.execute(_REMEMBER, {"graph": graph_id, "digest": digest})
     if staged.count > MAX_BATCH:
         # The job that follows starts before autovacuum has had a look at the new rows.
         connection.execute(text("ANALYZE (SKIP_LOCKED) trustwalk.agents, trustwalk.edges"))
     return recorded
 
 
-def _nothing(revision: int) -> Recorded:
+def _unchanged(revision: int) -> Recorded:
     return Recorded(
         revision=revision,
         changed=False,

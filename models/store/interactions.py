@@ -16,7 +16,7 @@ from trustwalk.schemas import InteractionBatch, Rating, Recorded
 
 @dataclass(frozen=True)
 class Staged:
-    """Rows on their way in.
+    """Interactions that are ready to be added, held in parameters or in a temporary table.
 
     ``relation`` is SQL for a table named ``staged`` with the columns source, target, weight, at,
     external_id and position, and ``names`` is a query for its distinct ids, as ``name``. Neither
@@ -39,7 +39,8 @@ _NAMES_IN_LISTS = (
     "SELECT DISTINCT unnest(CAST(:sources AS text[]) || CAST(:targets AS text[])) AS name"
 )
 
-#: How a pair's rows make an edge. Of two at the same time, the later to arrive is the latest.
+#: SQL that combines a pair's interactions into an edge. Of two with the same time, the one that
+#: arrived later counts as the latest.
 EDGE_COLUMNS = """
     count(*) AS interactions, sum(weight) AS total, sum(abs(weight)) AS magnitude,
     (array_agg(weight ORDER BY at DESC, position DESC))[1] AS latest_weight, max(at) AS latest_at
@@ -130,7 +131,7 @@ def record(database: Database, graph: str, batch: InteractionBatch) -> Recorded:
 
 
 def stage(ratings: Sequence[Rating]) -> Staged:
-    """Pass a batch as parameters, which spares a temporary table for each request."""
+    """Stage a batch as parameters, which is quicker than a temporary table."""
     ids: list[str | None] = [getattr(rating, "id", None) for rating in ratings]
     times: list[datetime.datetime | None] = [rating.at for rating in ratings]
     parameters = {
@@ -193,9 +194,10 @@ def add(
 
 
 def refuse_reused_id(connection: Connection, staged: Staged, graph_id: int | None) -> None:
-    """Dropping a different interaction as if it were a retry would lose it in silence.
+    """Raise if one id stands for two different interactions.
 
-    Without a graph, the rows are compared only with each other.
+    The second would otherwise be dropped in silence, as if it were a retry. Without a graph,
+    the rows are compared only with each other.
     """
     if not staged.has_ids:
         return

@@ -1,7 +1,7 @@
 """The one way in which a graph changes: lock it, write, raise its revision and queue a job.
 
-Writers of a graph take turns on its row. That orders the revisions as they commit, and leaves no
-two writers to lock edges in opposite orders.
+Writers of a graph take turns on its row. So revisions commit in order, and two writers cannot
+deadlock by locking edges in opposite orders.
 """
 
 import datetime

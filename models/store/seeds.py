@@ -1,4 +1,4 @@
-"""Named seed sets: the points of view that the worker keeps scored."""
+"""Seed sets: named groups of weighted agents, whose view of the graph each job scores."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, and_, delete, func, insert, se
 from trustwalk._limits import MAX_NAMED_AGENTS, MAX_SEED_SETS, check_name
 from trustwalk.errors import InvalidInputError, LimitError, NotFoundError
 from trustwalk.models.db import tables
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database
 from trustwalk.models.store import agents, revisions
 from trustwalk.schemas import Change, Listed, SeedSet, SeedSetList, SeedSetSummary
 
@@ -36,7 +36,7 @@ def put_seed_set(
                 "a seed set needs a known agent with a weight above 0, and no weight below 0"
             )
 
-        connection.execute(delete(_sets).where(_is(graph_id, name)))
+        connection.execute(delete(_sets).where(_named(graph_id, name)))
         others = select(func.count()).where(_sets.c.graph_id == graph_id)
         if connection.execute(others).scalar_one() >= MAX_SEED_SETS:
             raise LimitError(f"a graph holds at most {MAX_SEED_SETS} seed sets")
@@ -57,7 +57,7 @@ def get_seed_set(database: Database, graph: str, name: str) -> SeedSet:
     """Return a seed set with its weights."""
     with database.reading() as connection:
         graph_id = revisions.find_graph(connection, graph).id
-        row = find_seed_set(connection, graph_id, name)
+        revision = find_seed_set(connection, graph_id, name)
         members = connection.execute(
             select(tables.agents.c.name, _seeds.c.weight)
             .join(tables.agents, tables.agents.c.id == _seeds.c.agent)
@@ -65,7 +65,7 @@ def get_seed_set(database: Database, graph: str, name: str) -> SeedSet:
             .order_by(tables.agents.c.name)
         )
         weights = {member.name: member.weight for member in members}
-    return SeedSet(name=name, size=len(weights), revision=row.revision, seeds=weights)
+    return SeedSet(name=name, size=len(weights), revision=revision, seeds=weights)
 
 
 def list_seed_sets(database: Database, graph: str) -> SeedSetList:
@@ -85,17 +85,17 @@ def delete_seed_set(database: Database, graph: str, name: str) -> Change:
     """Delete a seed set."""
     with revisions.writing(database, graph) as write:
         find_seed_set(write.connection, write.graph.id, name)
-        write.connection.execute(delete(_sets).where(_is(write.graph.id, name)))
+        write.connection.execute(delete(_sets).where(_named(write.graph.id, name)))
         return Change(revision=write.revise([]), changed=True)
 
 
-def find_seed_set(connection: Connection, graph_id: int, name: str) -> Record:
-    """Return a seed set's row."""
-    row = connection.execute(select(_sets).where(_is(graph_id, name))).first()
-    if row is None:
+def find_seed_set(connection: Connection, graph_id: int, name: str) -> int:
+    """Raise if a seed set is unknown. Return the revision at which it was last put."""
+    revision = connection.scalar(select(_sets.c.revision).where(_named(graph_id, name)))
+    if revision is None:
         raise NotFoundError(f"unknown seed set {name!r}")
-    return row
+    return int(revision)
 
 
-def _is(graph_id: int, name: str) -> ColumnElement[bool]:
+def _named(graph_id: int, name: str) -> ColumnElement[bool]:
     return and_(_sets.c.graph_id == graph_id, _sets.c.name == check_name(name))

@@ -82,7 +82,7 @@ interactions = Table(
     ),
 )
 
-# Both ways to combine are kept up to date, so a change of that setting rewrites nothing.
+# An edge holds both its sum and its latest weight, so changing ``combine`` rewrites nothing.
 edges = Table(
     "edges",
     metadata,
@@ -98,6 +98,7 @@ edges = Table(
     Index(None, "target"),
 )
 
+# The digest of each imported file's rows, by which a repeat is recognised.
 imports = Table(
     "imports",
     metadata,

@@ -38,7 +38,7 @@ async def list_audit_events(
     request: Request, query: Annotated[schemas.AuditQuery, Query()]
 ) -> schemas.AuditPage:
     """Who changed flags, keys and roles, and who erased or deleted what."""
-    return await service_of(request).read(audit.list_events, query)
+    return await service_of(request).read(audit.list_entries, query)
 
 
 @router.get("/session", openapi_extra=needs("read"))

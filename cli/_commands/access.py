@@ -130,10 +130,10 @@ def audit(
 
     Example: `trustwalk audit --graph market --limit 20`
     """
-    from trustwalk.models.store.audit import list_events
+    from trustwalk.models.store.audit import list_entries
     from trustwalk.schemas import AuditEvent, AuditQuery
 
-    page = read_pages(list_events, AuditQuery(graph=graph), paging, "events")
+    page = read_pages(list_entries, AuditQuery(graph=graph), paging, "events")
     show_rows(page, format, page.events, tuple(AuditEvent.model_fields), empty="No events.")
 
 

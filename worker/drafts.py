@@ -10,9 +10,9 @@ from trustwalk._arrays import Floats, Indices
 from trustwalk._internal import Plan, Scorer, make_plan, make_scorer
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.errors import LimitError
-from trustwalk.models.db.database import Record
 from trustwalk.models.store import results
 from trustwalk.models.store.loading import GraphData
+from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
 from trustwalk.worker.lease import Lease
 
@@ -67,7 +67,7 @@ class Workload:
 class Draft:
     """A snapshot that is not yet published, with its graph solved."""
 
-    snapshot: Record
+    snapshot: Snapshot
     workload: Workload
     plan: Plan
     scorer: Scorer

@@ -17,8 +17,8 @@ from trustwalk._internal import (
     factor_pseudoinverse,
 )
 from trustwalk._vocabulary import SeedMeasure, Variant
-from trustwalk.models.db.database import Record
 from trustwalk.models.store import results, snapshots
+from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.worker.drafts import Draft, Workload
 from trustwalk.worker.lease import Lease
 
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 def save(
     lease: Lease,
     connection: Connection,
-    snapshot: Record,
+    snapshot: Snapshot,
     workload: Workload,
     diagonals: Mapping[Variant, Floats],
     scorer: Scorer | None,
@@ -107,7 +107,7 @@ def _global_trust(walk: Walk, diagonal: Floats) -> Floats:
 def _save_seed_scores(
     lease: Lease,
     connection: Connection,
-    snapshot: Record,
+    snapshot: Snapshot,
     workload: Workload,
     diagonals: Mapping[Variant, Floats],
 ) -> None:

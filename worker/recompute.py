@@ -14,10 +14,10 @@ from trustwalk._arrays import Floats
 from trustwalk._internal import Plan
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.models.db import arrays
-from trustwalk.models.db.database import Record
 from trustwalk.models.jobs import jobs, steps
 from trustwalk.models.jobs.steps import LeaseLostError
 from trustwalk.models.store import graphs, loading, revisions, snapshots
+from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
 from trustwalk.worker import measures, recent_drafts
 from trustwalk.worker.drafts import DIAGONALS, Draft, Workload, choose_sources
@@ -173,7 +173,7 @@ def _count_blocks(lease: Lease, draft: Draft) -> int:
     )
 
 
-def _reopen(lease: Lease) -> tuple[Record, Workload]:
+def _reopen(lease: Lease) -> tuple[Snapshot, Workload]:
     with steps.reading(lease.database, lease.step) as connection:
         snapshot = _find_draft(connection, lease)
         graph_data = snapshots.load_graph_data(connection, snapshot)
@@ -181,7 +181,7 @@ def _reopen(lease: Lease) -> tuple[Record, Workload]:
     return snapshot, Workload(graph_data, GraphSettings.model_validate(snapshot.settings), sources)
 
 
-def _find_draft(connection: Connection, lease: Lease) -> Record:
+def _find_draft(connection: Connection, lease: Lease) -> Snapshot:
     snapshot = snapshots.find(connection, lease.step.snapshot_id)
     if snapshot is None:
         raise LeaseLostError
@@ -192,7 +192,7 @@ def _measure_from(
     estimates: Mapping[Variant, Floats],
     lease: Lease,
     connection: Connection,
-    snapshot: Record,
+    snapshot: Snapshot,
     workload: Workload,
     threads: int,
 ) -> int | None:
@@ -203,7 +203,7 @@ def _measure_from(
 
 
 def _publish(
-    lease: Lease, connection: Connection, snapshot: Record, betweenness: int | None
+    lease: Lease, connection: Connection, snapshot: Snapshot, betweenness: int | None
 ) -> str:
     lease.report("publishing", 0.95)
     steps.hold(connection, lease.step, publishing=True)

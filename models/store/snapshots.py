@@ -1,7 +1,9 @@
-"""A snapshot's life: drafted with its network, filled, published by one swap, and loaded again."""
+"""Snapshots: drafting, publishing and finding them, and the arrays that they hold."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,10 +11,9 @@ from sqlalchemy import Connection, delete, func, insert, select, text, update
 
 from trustwalk._arrays import Floats, Indices
 from trustwalk._internal import Factors, Plan, Ratings
-from trustwalk._vocabulary import Variant
+from trustwalk._vocabulary import Method, Variant
 from trustwalk.errors import ConflictError
 from trustwalk.models.db import arrays, tables
-from trustwalk.models.db.database import Record
 from trustwalk.models.store import loading
 from trustwalk.models.store.loading import GraphData
 from trustwalk.models.store.revisions import GraphRow
@@ -28,6 +29,25 @@ _CSR_PARTS = ("data", "indices", "indptr")
 _CHANGES_KEPT = text("interval '10 minutes'")
 
 
+class Snapshot(NamedTuple):
+    """A row of ``snapshots``: one revision's scores. It is a draft until it has ``computed_at``."""
+
+    id: int
+    graph_id: int
+    revision: int
+    valid_at: datetime.datetime
+    computed_at: datetime.datetime | None
+    settings: dict[str, Any]
+    variants: list[Variant]
+    has_flags: bool
+    method: Method
+    error_bound: float
+    confidence: float
+    betweenness_revision: int | None
+    nightly: bool
+    detailed: bool
+
+
 def draft(
     connection: Connection,
     graph_id: int,
@@ -36,7 +56,7 @@ def draft(
     plan: Plan,
     *,
     nightly: bool,
-) -> Record:
+) -> Snapshot:
     """Add a snapshot that no reader sees yet."""
     statement = insert(_snapshots).values(
         graph_id=graph_id,
@@ -51,15 +71,16 @@ def draft(
         confidence=float(plan.confidence),
         nightly=nightly,
     )
-    return connection.execute(statement.returning(_snapshots)).one()
+    return Snapshot._make(connection.execute(statement.returning(_snapshots)).one())
 
 
-def find(connection: Connection, snapshot_id: int | None) -> Record | None:
+def find(connection: Connection, snapshot_id: int | None) -> Snapshot | None:
     """Return a snapshot's row, if it is still kept."""
-    return connection.execute(select(_snapshots).where(_snapshots.c.id == snapshot_id)).first()
+    row = connection.execute(select(_snapshots).where(_snapshots.c.id == snapshot_id)).first()
+    return None if row is None else Snapshot._make(row)
 
 
-def find_for_page(connection: Connection, graph: GraphRow, snapshot_id: int) -> Record | None:
+def find_for_page(connection: Connection, graph: GraphRow, snapshot_id: int) -> Snapshot | None:
     """Return the snapshot that a list's first page came from, or for 0 the published one."""
     snapshot = find(connection, snapshot_id or graph.snapshot_id)
     if snapshot_id and not (snapshot and snapshot.graph_id == graph.id and snapshot.computed_at):
@@ -72,10 +93,11 @@ def outlived_cursor() -> ConflictError:
     return ConflictError("the cursor's snapshot is no longer kept: start again from the first page")
 
 
-def kept(connection: Connection, graph_id: int) -> list[Record]:
+def kept(connection: Connection, graph_id: int) -> list[Snapshot]:
     """Return a graph's published snapshots, oldest first."""
     chosen = (_snapshots.c.graph_id == graph_id) & _snapshots.c.computed_at.is_not(None)
-    return list(connection.execute(select(_snapshots).where(chosen).order_by(_snapshots.c.id)))
+    rows = connection.execute(select(_snapshots).where(chosen).order_by(_snapshots.c.id))
+    return [Snapshot._make(row) for row in rows]
 
 
 def note_betweenness(connection: Connection, snapshot_id: int, revision: int | None) -> None:
@@ -84,7 +106,7 @@ def note_betweenness(connection: Connection, snapshot_id: int, revision: int | N
     connection.execute(update(_snapshots).where(chosen).values(betweenness_revision=revision))
 
 
-def publish(connection: Connection, snapshot: Record) -> None:
+def publish(connection: Connection, snapshot: Snapshot) -> None:
     """Make a snapshot the one that reads see, unless a newer revision is already published."""
     graphs, changes = tables.graphs.c, tables.changes.c
     swapped = connection.execute(
@@ -119,7 +141,7 @@ def save_graph_data(connection: Connection, snapshot_id: int, graph_data: GraphD
     arrays.save(connection, snapshot_id, {f"network/{name}": part for name, part in parts.items()})
 
 
-def load_graph_data(connection: Connection, snapshot: Record) -> GraphData:
+def load_graph_data(connection: Connection, snapshot: Snapshot) -> GraphData:
     """Load a snapshot's network, with the ids that its agents have now."""
     parts = arrays.load(connection, snapshot.id, "network/")
     numbers = parts["numbers"]

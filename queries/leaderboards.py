@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, select, text
 from trustwalk._vocabulary import Centrality
 from trustwalk.errors import ConflictError
 from trustwalk.models.db import cursors, tables
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database
 from trustwalk.models.store import agents, flags, graphs, loading, revisions, snapshots
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.queries.scenes import Reader
@@ -73,7 +73,9 @@ def profile(database: Database, graph: str, agent: str) -> AgentProfile:
         )
 
 
-def stamp_of(graph: GraphRow, snapshot: Record | None, *, exact: bool = False) -> dict[str, Any]:
+def stamp_of(
+    graph: GraphRow, snapshot: snapshots.Snapshot | None, *, exact: bool = False
+) -> dict[str, Any]:
     """Return the fields that an answer from a snapshot carries."""
     revision = snapshot.revision if snapshot else 0
     stamp = {"revision": revision, "stale": graph.revision > revision}
@@ -91,7 +93,7 @@ def stamp_of(graph: GraphRow, snapshot: Record | None, *, exact: bool = False) -
 
 def stored_page(
     connection: Connection,
-    snapshot: Record,
+    snapshot: snapshots.Snapshot,
     query: PageQuery,
     rows: str,
     place: str,
@@ -121,7 +123,7 @@ def stored_page(
         limit *= 2
 
 
-def _require(connection: Connection, snapshot: Record, column: str) -> None:
+def _require(connection: Connection, snapshot: snapshots.Snapshot, column: str) -> None:
     if column == "betweenness" and snapshot.betweenness_revision is None:
         raise ConflictError(
             "betweenness needs every pair, so the bounded method cannot give it"

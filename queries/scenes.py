@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from trustwalk._internal import Factors, TrustChain, TrustGraph, chain_of
 from trustwalk._vocabulary import Variant
 from trustwalk.errors import UnavailableError
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database
 from trustwalk.models.store import agents, graphs, loading, revisions, seeds, snapshots
 from trustwalk.models.store.agents import AgentRow
 from trustwalk.models.store.loading import GraphData
@@ -141,7 +141,7 @@ class Reader:
             graphs.require_revision(graph, scene.loaded.graph_data.revision, question.min_revision)
             yield scene
 
-    def _load(self, connection: Connection, snapshot: Record) -> Loaded:
+    def _load(self, connection: Connection, snapshot: snapshots.Snapshot) -> Loaded:
         graph_data = snapshots.load_graph_data(connection, snapshot)
         diagonals = snapshots.load_diagonals(connection, snapshot.id)
         factors = snapshots.load_factors(connection, snapshot.id, diagonals.get("base"))
@@ -151,7 +151,7 @@ class Reader:
         return Loaded(graph_data, graph, snapshot.id, factors)
 
     def _published(
-        self, connection: Connection, graph: GraphRow, snapshot: Record | None
+        self, connection: Connection, graph: GraphRow, snapshot: snapshots.Snapshot | None
     ) -> Loaded:
         if snapshot is None:
             graph_data = loading.before_any_write(graph)
@@ -162,7 +162,9 @@ class Reader:
             graph, self._load(connection, snapshot)
         )
 
-    def _newest(self, connection: Connection, graph: GraphRow, snapshot: Record | None) -> Loaded:
+    def _newest(
+        self, connection: Connection, graph: GraphRow, snapshot: snapshots.Snapshot | None
+    ) -> Loaded:
         earlier = self._recall(graph, 0)
         if earlier is not None and earlier.graph_data.revision > graph.revision:
             # Another thread has read a later moment than this transaction sees.

@@ -68,7 +68,7 @@ def run() -> Iterator[Result]:
 
 
 def _small_table_seconds() -> float:
-    edges = [(str(agent), str(agent * step % 101), 1.0) for agent in range(101) for step in (2, 3)]
+    edges = [(str(agent), str(agent * by % 101), 1.0) for agent in range(101) for by in (2, 3)]
     return timed(lambda: TrustGraph.from_edges(edges).table(k=K))[0]
 
 

@@ -28,7 +28,7 @@ def kernel(function: F) -> F:
 def bare_kernel(function: F) -> F:
     """Like ``kernel``, for a function that allocates nothing and returns no array.
 
-    It keeps no reference counts, which threads would fight over at each call that passes an array.
+    It skips numba's reference counting, which threads contend for whenever an array is passed.
     """
     return _compile(function, _nrt=False)
 

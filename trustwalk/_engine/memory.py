@@ -1,4 +1,4 @@
-"""How much memory is free, and refusing a result before the kernel would kill for it."""
+"""Measuring free memory, to refuse a result that would get the process killed."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,8 +11,8 @@ from trustwalk.errors import LimitError
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
-# By controller list, empty in version 2: the folder, then the names of the limit, the usage, and
-# the page cache within that usage which the kernel gives back on demand.
+# Where a control group keeps its memory figures, by controller name (empty in cgroup version 2):
+# the folder, then the limit, the usage, and the page cache that can be reclaimed from that usage.
 _LAYOUTS = {
     "": ("", "memory.max", "memory.current", "inactive_file"),
     "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),

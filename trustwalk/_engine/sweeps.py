@@ -15,16 +15,16 @@ from scipy.sparse import csr_array
 from trustwalk._arrays import Floats, Indices, Mask
 from trustwalk._engine.compiled import kernel
 
-# Right-hand sides that share a sweep. Four cost little more than one, which waits on each sum.
-LANES = 4
+# How many right-hand sides one sweep solves for. Four cost little more than one.
+SWEEP_WIDTH = 4
 
 _SETTLED = 2e-15
-# Long sums may flicker in their last digits for ever. Changes this small that stop shrinking for
+# Long sums may change in their last digits for ever. Changes this small that stop shrinking for
 # so many sweeps are rounding error.
-_FLICKER = 1e-12
-_PATIENCE = 16
+_ROUNDING_NOISE = 1e-12
+_MOST_STALLED_SWEEPS = 16
 _OPENING_SWEEPS = 3
-_MOST_KRYLOV_STEPS = 150
+_MOST_KRYLOV_ITERATIONS = 150
 # Subnormal numbers are slow, and 0.85 times the least of them is itself: they count as zero.
 _TINY = float(np.finfo(np.float64).tiny)
 _NEGLIGIBLE = 1e-290
@@ -44,8 +44,8 @@ class Components(NamedTuple):
         return Components(self.labels.max(initial=0) - self.labels, -self.finished)
 
 
-class System(NamedTuple):
-    """A in the order of solving. Rows ``blocks[b]:blocks[b + 1]`` are settled together."""
+class OrderedSystem(NamedTuple):
+    """A, reordered for solving. Rows ``blocks[b]:blocks[b + 1]`` are settled together."""
 
     order: Indices
     blocks: Indices
@@ -59,7 +59,7 @@ def find_components(matrix: csr_array) -> Components:
     return Components(*_tarjan(*_unsigned(matrix.indptr, matrix.indices)))
 
 
-def arrange(matrix: csr_array, components: Components) -> System:
+def arrange(matrix: csr_array, components: Components) -> OrderedSystem:
     """Put a matrix in the order of solving.
 
     Rows of one length stay together, which spares the processor most wrong branch guesses. Among
@@ -75,17 +75,17 @@ def arrange(matrix: csr_array, components: Components) -> System:
     opens_block[1:] |= sizes[:-1] > 1
     opens_block[:1] = True
     blocks = np.append((np.cumsum(sizes) - sizes)[opens_block], len(order))
-    return System(order, blocks, *_unsigned(rows.indptr, places[rows.indices]), rows.data)
+    return OrderedSystem(order, blocks, *_unsigned(rows.indptr, places[rows.indices]), rows.data)
 
 
-def solve(system: System, is_open: Mask, sides: Floats) -> Floats:
+def solve(system: OrderedSystem, is_open: Mask, sides: Floats) -> Floats:
     """Solve for each column of ``sides`` ≥ 0, with the rows and columns not open emptied."""
     solutions = np.empty(sides.shape[::-1])
     matrix = (system.offsets, system.columns, system.values, is_open[system.order])
-    for start in range(0, sides.shape[1], LANES):
-        group = sides[system.order, start : start + LANES]
+    for start in range(0, sides.shape[1], SWEEP_WIDTH):
+        group = sides[system.order, start : start + SWEEP_WIDTH]
         width = group.shape[1]
-        lanes = np.zeros((len(group), 1 if width == 1 else LANES))
+        lanes = np.zeros((len(group), 1 if width == 1 else SWEEP_WIDTH))
         lanes[:, :width] = group
         solved = _solve_blocks(matrix, system.blocks, lanes)
         solutions[start : start + width, system.order] = solved[:, :width].T
@@ -94,7 +94,7 @@ def solve(system: System, is_open: Mask, sides: Floats) -> Floats:
 
 
 def _unsigned(offsets: Indices, columns: Indices) -> tuple[Indices, Indices]:
-    """Spare compiled code its check for negative indices."""
+    """Make indices unsigned, so that compiled code need not check for negative ones."""
     return offsets.astype(np.uint32), columns.astype(np.uint32)
 
 
@@ -112,7 +112,9 @@ def _solve_blocks(matrix: _Matrix, blocks: Indices, sides: Floats) -> Floats:
             change = _measured_sweep(matrix, start, stop, sides, x)
             stalled = 0 if change < least_change else stalled + 1
             least_change = min(least_change, change)
-            if change <= _SETTLED or (change <= _FLICKER and stalled >= _PATIENCE):
+            if change <= _SETTLED or (
+                change <= _ROUNDING_NOISE and stalled >= _MOST_STALLED_SWEEPS
+            ):
                 break
             sweeps += 1
             if sweeps == _OPENING_SWEEPS:
@@ -133,7 +135,7 @@ def _sweep(matrix: _Matrix, start: int, stop: int, sides: Floats, scale: float, 
                     total += values[entry] * flat[columns[entry]]
                 flat[row] = _flushed(total)
         return
-    lanes = x.reshape(-1, LANES)
+    lanes = x.reshape(-1, SWEEP_WIDTH)
     for row in range(start, stop):
         if is_open[row]:
             first, second = scale * sides[row, 0], scale * sides[row, 1]
@@ -171,7 +173,7 @@ def _measured_sweep(matrix: _Matrix, start: int, stop: int, sides: Floats, x: Fl
 def _bicgstab(
     matrix: _Matrix, start: int, stop: int, sides: Floats, x: Floats, scratch: Floats
 ) -> None:
-    """Move a block of x near its answer, or leave it as it is. All lanes form one vector.
+    """Improve a block of x by BiCGSTAB, if that helps. All its columns count as one vector.
 
     A sweep is x ↦ c + T·x, and the system solved is (I − T)·x = c. ``scratch`` is zero before and
     after, so that sweeping it applies T alone.
@@ -187,7 +189,7 @@ def _bicgstab(
     shadow, direction, image = residual.copy(), residual.copy(), np.empty(size)
     rho = opening_norm = _dot(shadow, residual)
 
-    for _ in range(_MOST_KRYLOV_STEPS):
+    for _ in range(_MOST_KRYLOV_ITERATIONS):
         for i in range(size):
             swept[i] = direction[i]
         _sweep(matrix, start, stop, sides, 0.0, scratch)
@@ -229,7 +231,7 @@ def _bicgstab(
 
 @kernel
 def _dot(left: Floats, right: Floats) -> float:
-    """Multiply without BLAS, whose threads cost more than they save here."""
+    """Return the dot product without BLAS, whose threads cost more than they save here."""
     even = odd = 0.0
     for i in range(len(left) // 2):
         even += left[2 * i] * right[2 * i]

@@ -1,4 +1,4 @@
-"""Products with N = (I − Q)⁻¹ by sparse iteration, with no factorisation."""
+"""Rows, columns and products of the expected visits N = (I − Q)⁻¹, by sparse iteration."""
 
 from functools import cached_property
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from trustwalk._arrays import Floats, Mask
-from trustwalk._engine.sweeps import Components, System, arrange, find_components, solve
+from trustwalk._engine.sweeps import Components, OrderedSystem, arrange, find_components, solve
 
 
 class Walk:
@@ -25,7 +25,7 @@ class Walk:
 
     @cached_property
     def transitions(self) -> csr_array:
-        """Q."""
+        """The step chances Q, with no edge to or from a removed agent."""
         whole = self._whole.transitions
         if self.is_open.all():
             return whole
@@ -66,7 +66,7 @@ class Walk:
         walk.is_open[np.asarray(indices, np.intp)] = False
         return walk
 
-    def _solve(self, system: System, sides: ArrayLike) -> Floats:
+    def _solve(self, system: OrderedSystem, sides: ArrayLike) -> Floats:
         sides = np.asarray(sides, np.float64)
         table = sides[:, np.newaxis] if sides.ndim == 1 else sides
         # Relative accuracy means nothing where terms cancel, so each sign is solved for alone.
@@ -94,9 +94,9 @@ class _Systems:
         return find_components(self.transitions)
 
     @cached_property
-    def right(self) -> System:
+    def right(self) -> OrderedSystem:
         return arrange(self.transitions, self.components)
 
     @cached_property
-    def left(self) -> System:
+    def left(self) -> OrderedSystem:
         return arrange(self.transitions.T.tocsr(), self.components.transposed())

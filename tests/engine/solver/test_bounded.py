@@ -54,19 +54,19 @@ def test_errors_average_out_over_sources(variant):
     assert (np.abs(errors.mean(axis=0)) <= 4 * errors.std(axis=0) / math.sqrt(400)).all()
 
 
-@pytest.mark.parametrize("survival", [0.01, 0.5, 0.85, 0.99])
-def test_the_number_of_walks_proves_the_bound_for_all_targets_at_once(survival):
+@pytest.mark.parametrize("continuation", [0.01, 0.5, 0.85, 0.99])
+def test_the_number_of_walks_proves_the_bound_for_all_targets_at_once(continuation):
     share = np.concatenate([np.geomspace(1e-12, 1e-3, 200), np.linspace(1e-3, 1 - 1e-9, 2000)])
 
     def chernoff(seen, walks):
         entropy = rel_entr(seen, share) + rel_entr(1 - seen, 1 - share)
         return np.exp(-walks * entropy)  # the entropy is infinite outside [0, 1]
 
-    for rest in np.geomspace(1e-3, survival, 60):
-        walks = math.ceil(walks_needed(survival) * rest * max(rest, 0.25))
+    for rest in np.geomspace(1e-3, continuation, 60):
+        walks = math.ceil(walks_needed(continuation) * rest * max(rest, 0.25))
         miss = ERROR_BOUND / rest
         failure = chernoff(share + miss, walks) + chernoff(share - miss, walks)
-        assert (failure / share).max() / (1 - survival) <= 1 - CONFIDENCE
+        assert (failure / share).max() / (1 - continuation) <= 1 - CONFIDENCE
 
 
 def test_a_list_follows_the_ordering_rule_and_starts_every_longer_one():

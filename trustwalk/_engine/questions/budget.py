@@ -1,4 +1,4 @@
-"""What a question may spend."""
+"""The memory and time that answering one question may take."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Budget:
 
     @property
     def memory_bytes(self) -> int:
-        """The limit, or else most of what is free now."""
+        """The memory limit, or without one most of what is free now."""
         return self.memory_limit or int(_SHARE_OF_FREE_MEMORY * available_bytes())
 
     @property

@@ -1,4 +1,4 @@
-"""The diagonal of G, found only as far as a question needs it.
+"""The diagonal of G, each agent's expected visits to itself, found as far as a question needs.
 
 A score is an entry of a row over an entry of the diagonal, and the row is one solve. Where no
 diagonal is stored, a cheap lower bound on it shows that few agents can reach the top of a ranking,
@@ -17,7 +17,7 @@ from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.questions.budget import Budget
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.solver import Plan, make_plan, make_scorer
-from trustwalk._engine.sweeps import LANES
+from trustwalk._engine.sweeps import SWEEP_WIDTH
 from trustwalk._engine.walk import Walk
 from trustwalk.errors import LimitError
 
@@ -29,16 +29,17 @@ _AGENTS_IN_CACHE = 75_000
 _COLUMNS_WORTH_A_PLAN = 32
 _MOST_UPDATE_BYTES = 256 * 1024**2
 # Far above rounding error and the width of a tie, so that neither can drop a candidate.
-_SAFE = 1 - 1e-9
+_MARGIN = 1 - 1e-9
 
 # Each factorisation may use the whole memory budget, so a process runs one at a time.
 _FACTORISING = threading.Lock()
 
 
 class Diagonal:
-    """G_jj for one walk, remembered once found.
+    """The entries G_jj of one walk, each computed on demand and then remembered.
 
-    ``wider`` is the diagonal of a walk that this one restricts to fewer agents.
+    ``wider`` is the diagonal of the same graph with fewer agents shut out. Correcting it can be
+    cheaper than starting afresh.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Diagonal:
         return None if np.isnan(self._values).any() else self._values
 
     def learn(self, values: Floats) -> None:
-        """Take a whole diagonal found elsewhere. Entries already given out keep their digits."""
+        """Fill in the unknown entries from a whole diagonal. Known ones stay, so answers repeat."""
         np.copyto(self._values, values, where=np.isnan(self._values))
 
     def at(self, agents: Indices) -> Floats:
@@ -95,7 +96,11 @@ class Diagonal:
         waiting = np.flatnonzero(ceilings > 0)
         scored = spent = 0
         while len(waiting):
-            size = len(waiting) if k is None else max(_whole_lanes(k) - scored, scored // 2, LANES)
+            size = (
+                len(waiting)
+                if k is None
+                else max(_whole_sweeps(k) - scored, scored // 2, SWEEP_WIDTH)
+            )
             if size < len(waiting):
                 waiting = waiting[np.argpartition(-ceilings[waiting], size)]
             batch, waiting = waiting[:size], waiting[size:]
@@ -104,7 +109,7 @@ class Diagonal:
             scored += len(batch)
             if k is not None and len(waiting):
                 last_place = np.partition(scores, -k)[-k]
-                waiting = waiting[ceilings[waiting] >= last_place * _SAFE]
+                waiting = waiting[ceilings[waiting] >= last_place * _MARGIN]
         best = rank(scores, k)
         return best, scores[best]
 
@@ -116,7 +121,7 @@ class Diagonal:
 
     @cached_property
     def _short_returns(self) -> Floats:
-        """Count only returns j → u → j, with any number of detours u → v → u in between."""
+        """A lower bound on G_jj, from the returns j → u → j with any detours u → v → u."""
         steps = self.walk.transitions
         there_and_back = csr_array(steps.multiply(steps.T))
         detours = there_and_back.sum(axis=1)[there_and_back.indices] - there_and_back.data
@@ -125,13 +130,13 @@ class Diagonal:
         return visits
 
     def _find(self, agents: Indices, spent: int = 0) -> int:
-        """Fill in these entries. Take and return the columns that the question has cost."""
+        """Compute these entries, and return ``spent`` plus the columns solved for them."""
         if np.isnan(self._values[agents]).any():
             self._values[self.walk.cannot_return] = 1
         missing = np.unique(agents[np.isnan(self._values[agents])])
-        # Columns are bought one by one until they have cost as much as the whole diagonal would.
+        # Solve column by column, until that has cost as much as the whole diagonal would.
         columns = self._columns_solved + len(missing)
-        if not len(missing) or self._update(columns) or self._factorise(columns):
+        if not len(missing) or self._correct_wider(columns) or self._factorise(columns):
             return spent
         spent += len(missing)
         if spent * self._column_seconds > self.budget.seconds:
@@ -141,13 +146,16 @@ class Diagonal:
                 f"this large allows {most:,} in one question; ask about fewer agents"
             )
         self._columns_solved = columns
-        for start in range(0, len(missing), LANES):
-            batch = missing[start : start + LANES]
+        for start in range(0, len(missing), SWEEP_WIDTH):
+            batch = missing[start : start + SWEEP_WIDTH]
             self._values[batch] = self.walk.columns(batch)[np.arange(len(batch)), batch]
         return spent
 
-    def _update(self, columns: int) -> bool:
-        """Correct the wider diagonal, G_jj − G[j,γ]·G[γ,γ]⁻¹·G[γ,j], if that is cheaper."""
+    def _correct_wider(self, columns: int) -> bool:
+        """Get the whole diagonal from the wider one, if that is cheaper than so many columns.
+
+        Shutting out the agents γ takes G[j,γ]·G[γ,γ]⁻¹·G[γ,j] off G_jj.
+        """
         if self._wider is None or (values := self._wider.complete) is None:
             return False
         wider = self._wider.walk
@@ -195,5 +203,5 @@ class Diagonal:
         return cache_misses * (edges * _SECONDS_PER_EDGE + self.walk.size * _SECONDS_PER_AGENT)
 
 
-def _whole_lanes(count: int) -> int:
-    return -(-count // LANES) * LANES
+def _whole_sweeps(count: int) -> int:
+    return -(-count // SWEEP_WIDTH) * SWEEP_WIDTH

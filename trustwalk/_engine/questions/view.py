@@ -1,4 +1,4 @@
-"""A graph as one question sees it: a variant, and the agents shut out."""
+"""``GraphView``: a graph under one variant, with the flagged and avoided agents shut out."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,33 +14,37 @@ from trustwalk._vocabulary import MethodChoice, Variant
 
 
 @dataclass(frozen=True)
-class View:
-    """The score of j from i is G_ij / G_jj · h_j / h_i, with h = 1 unless conditioned."""
+class GraphView:
+    """A graph as one question sees it, and the solves that give its scores.
 
-    #: Q with nobody shut out.
+    G is the expected visits of a walk that ends on meeting an agent who is shut out. The score of
+    j seen from i is G_ij / G_jj · h_j / h_i, where h is :attr:`survival`.
+    """
+
+    #: The step chances Q, with nobody shut out.
     transitions: csr_array
     variant: Variant
     diagonal: Diagonal
 
     @property
     def walk(self) -> Walk:
-        """The walk whose visits are G."""
+        """The walk that ends on meeting an agent who is shut out."""
         return self.diagonal.walk
 
     @property
     def shut_out(self) -> Indices:
-        """The flagged and avoided agents that the variant heeds."""
+        """The flagged and avoided agents. There are none in the ``base`` variant."""
         return np.flatnonzero(~self.walk.is_open)
 
     @cached_property
     def survival(self) -> Floats:
-        """h."""
+        """Each agent's chance h of never meeting anyone shut out; all 1 unless conditioned."""
         if self.variant != "conditioned" or self.walk.is_open.all():
             return np.ones(self.walk.size)
         return self.walk.solve_right(1 - self.transitions.sum(axis=1))
 
     def trust_in(self, target: int) -> Floats:
-        """Return everyone's score of ``target``. One column is enough."""
+        """Return everyone's score of ``target``, from one column of G."""
         if not self.walk.is_open[target]:
             return np.zeros(self.walk.size)
         column = self.walk.columns([target])[0] / self.survival
@@ -93,24 +97,24 @@ class View:
         )
 
     def scorer(self, plan: Plan) -> Scorer:
-        """Carry out a plan."""
+        """Prepare the solver for a plan made by :meth:`plan`."""
         return make_scorer(self.transitions, plan, flagged=self.shut_out, variants=(self.variant,))
 
     @cached_property
     def sampling_plan(self) -> Plan:
-        """The bounded method, for one whole ranking at a time."""
+        """The plan for ranking one source at a time by the bounded method."""
         return self.plan("bounded", k=None, sources=np.array([0]))
 
     @cached_property
     def sampler(self) -> Scorer:
-        """The bounded method, ready to run."""
+        """The scorer for :attr:`sampling_plan`."""
         return self.scorer(self.sampling_plan)
 
     def exact_scorer(self) -> Scorer:
-        """Factorise, or raise ``LimitError`` if that does not fit."""
+        """Return a scorer for the exact method, or raise ``LimitError`` if it does not fit."""
         return self.scorer(self.plan("exact", k=1))
 
 
 def probabilities(scores: Floats) -> Floats:
-    """Keep rounding error from lifting a score above 1."""
+    """Cap scores at 1, which rounding error can take them past."""
     return np.minimum(scores, 1.0)

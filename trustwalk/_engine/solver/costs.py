@@ -1,6 +1,6 @@
 """What each method will cost, worked out before anything large is allocated.
 
-Times are for one core of a current server. They choose a method and size a job, no more.
+Times are for one core of a current server. They only choose a method and size a job's blocks.
 """
 
 from typing import NamedTuple
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trustwalk._arrays import Indices
-from trustwalk._engine.solver.bounded import greatest_survival, walks_needed
-from trustwalk._engine.solver.elimination import Progress
+from trustwalk._engine.solver.bounded import greatest_continuation, walks_needed
+from trustwalk._engine.solver.elimination import EliminationSize
 from trustwalk._engine.solver.exact import Fringe
 from trustwalk._engine.solver.factoring import Fringes
 from trustwalk._engine.solver.inputs import SolverInputs
@@ -28,7 +28,7 @@ _FLOP_SECONDS = 2.2e-11
 _FILL_SECONDS = 3e-8
 _EDGE_SECONDS = 5e-8  # laying out an edge, for either method
 _CORE_ENTRY_SECONDS = 4e-10
-_SWEEP_SECONDS = 3e-9  # one edge or agent, for all lanes
+_SUBSTITUTION_SECONDS = 3e-9  # one edge or agent, for all lanes
 _SCORE_SECONDS = 1.5e-7
 _STEP_SECONDS = 1.5e-8  # while the graph fits the cache, and up to twice that beyond
 _CACHED_EDGES = 1_000_000
@@ -39,7 +39,7 @@ _SAMPLED_BATCHES = 8
 
 
 class Cost(NamedTuple):
-    """The estimates of a ``Plan``, in its order."""
+    """One method's estimates. See ``Plan``, which has the same fields in the same order."""
 
     memory_bytes: int
     prepare_seconds: float
@@ -60,7 +60,7 @@ def inverse_seconds(core_size: int) -> float:
     return 2 * core_size**3 * _FLOP_SECONDS
 
 
-def elimination_bytes(inputs: SolverInputs, progress: Progress) -> int:
+def elimination_bytes(inputs: SolverInputs, progress: EliminationSize) -> int:
     """Return the memory for the next round of an elimination, or for gathering its factors."""
     graphs = 12 * (2 * progress.edges + progress.fill)
     return _graph_bytes(inputs) + 80 * inputs.size + graphs + 60 * progress.factored
@@ -87,7 +87,9 @@ def exact_cost(
     for variant in inputs.variants:
         used = fringes.base if variant == "base" else fringes.blocked
         assert used is not None
-        seconds, found = _sample_sweeps(used, sources[inputs.active(variant, sources)], length)
+        seconds, found = _sample_substitutions(
+            used, sources[inputs.active(variant, sources)], length
+        )
         ranking, scores = ranking + seconds, max(scores, round(found))
     lists = _SCORE_BYTES * max(TASK_SCORES, LANES * length)
     block_size, block_bytes = _block(len(sources), length, scores)
@@ -98,9 +100,9 @@ def exact_cost(
 def bounded_cost(inputs: SolverInputs, sources: Indices, length: int, threads: int) -> Cost:
     """Estimate the bounded method, which depends little on the shape of the graph."""
     edges, walks = inputs.transitions.nnz, len(inputs.variants)
-    survival = greatest_survival(inputs.transitions)
+    continuation = greatest_continuation(inputs.transitions)
     # The tree takes the first steps, which typically leaves about a third of the work.
-    steps = walks_needed(survival) / (1 - survival) / 3
+    steps = walks_needed(continuation) / (1 - continuation) / 3
     active = len(inputs.active("base", sources))
     scores = round(min(length, steps) * active)
     block_size, block_bytes = _block(len(sources), length, scores)
@@ -109,13 +111,13 @@ def bounded_cost(inputs: SolverInputs, sources: Indices, length: int, threads: i
     prepare = edges * walks * _EDGE_SECONDS
     if "conditioned" in inputs.variants:
         memory += 24 * edges
-        prepare += edges * _SWEEP_SECONDS * 36 / (1 - survival)
+        prepare += edges * _SUBSTITUTION_SECONDS * 36 / (1 - continuation)
     step_seconds = _STEP_SECONDS * (2 - _CACHED_EDGES / max(edges, _CACHED_EDGES))
     return Cost(memory, prepare, active * walks * steps * step_seconds, block_size, scores)
 
 
 def _graph_bytes(inputs: SolverInputs) -> int:
-    copies = 2 if inputs.heeds_flags else 1
+    copies = 2 if inputs.uses_flags else 1
     return int(copies * (12 * inputs.transitions.nnz + 4 * inputs.size) + 32 * inputs.size)
 
 
@@ -125,28 +127,28 @@ def _block(sources: int, length: int, scores: int) -> tuple[int, int]:
     return size, 2 * _SCORE_BYTES * min(size * length, 2 * scores)
 
 
-def _sample_sweeps(fringe: Fringe, sources: Indices, length: int) -> tuple[float, float]:
-    """Return the seconds and the scores for these sources, from the sparse moves of a few."""
+def _sample_substitutions(fringe: Fringe, sources: Indices, length: int) -> tuple[float, float]:
+    """Estimate the seconds to rank these sources and the scores found, by trying a few batches."""
     if not len(sources):
         return 0.0, 0.0
-    sweeps, core = fringe.sweeps, fringe.elimination.core_size
+    factors, core = fringe.factors, fringe.elimination.core_size
     positions = np.append(fringe.positions[sources], NO_SOURCE)
-    batches = make_batches(sweeps, positions[:-1])
+    batches = make_batches(factors, positions[:-1])
     picks = min(_SAMPLED_BATCHES, len(batches))
-    scratch, seconds, scores = make_scratch(sweeps), 0.0, 0.0
+    scratch, seconds, scores = make_scratch(factors), 0.0, 0.0
     for batch in positions[batches[(2 * np.arange(picks) + 1) * len(batches) // (2 * picks)]]:
-        entries = scratch.reached[: go_forward(sweeps, batch, scratch)]
+        entries = scratch.reached[: go_forward(factors, batch, scratch)]
         seconds += np.count_nonzero(scratch.visits[entries]) * core * _CORE_ENTRY_SECONDS
-        entered = bool(sweeps.gates[batch[0]] >= 0)
-        reached = scratch.reached[: go_back(sweeps, entered, 0, scratch)]
+        entered = bool(factors.core_entries[batch[0]] >= 0)
+        reached = scratch.reached[: go_back(factors, entered, 0, scratch)]
         scratch.marks[:] = 0
         reach = np.count_nonzero(scratch.visits[reached], axis=0)[batch != NO_SOURCE]
-        edges = (sweeps.backward.starts[reached + 1] - sweeps.backward.starts[reached]).sum()
+        edges = (factors.backward.starts[reached + 1] - factors.backward.starts[reached]).sum()
         work = 4 * (len(reached) + int(edges)) + len(scratch.marks)
         if entered:
-            reach += core + len(sweeps.shadow)
-            work += 10 * core + 2 * len(sweeps.shadow) + len(sweeps.into_shadow.values)
+            reach += core + len(factors.downstream)
+            work += 10 * core + 2 * len(factors.downstream) + len(factors.into_downstream.values)
         found = float(np.minimum(reach, length).sum())
-        seconds += work * _SWEEP_SECONDS + found * _SCORE_SECONDS
+        seconds += work * _SUBSTITUTION_SECONDS + found * _SCORE_SECONDS
         scores += found
     return seconds * len(batches) / picks, scores * len(batches) / picks

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from trustwalk._arrays import Floats, Indices, Mask
 from trustwalk._engine.compiled import bare_kernel
-from trustwalk._engine.solver.rows import Rows, empty_rows, rows_of
+from trustwalk._engine.solver.sparse_rows import SparseRows, empty_rows, rows_of
 
 # Past this density, fill-in costs more than the smaller dense inverse saves.
 _CORE_DENSITY = 0.05
@@ -43,8 +43,8 @@ class Elimination:
         return int(self.core.shape[0])
 
 
-class Progress(NamedTuple):
-    """An elimination before its next round."""
+class EliminationSize(NamedTuple):
+    """The size of an elimination before its next round."""
 
     agents: int
     edges: int
@@ -53,25 +53,25 @@ class Progress(NamedTuple):
 
 
 class NoSmallCoreError(Exception):
-    """The elimination was stopped on the way."""
+    """Elimination was stopped before it reached a dense core."""
 
-    def __init__(self, progress: Progress) -> None:
+    def __init__(self, progress: EliminationSize) -> None:
         super().__init__(progress)
         self.progress = progress
 
 
 def eliminate(
-    transitions: csr_array, kept: Indices, worthwhile: Callable[[Progress], bool]
+    transitions: csr_array, kept: Indices, should_continue: Callable[[EliminationSize], bool]
 ) -> Elimination:
     """Eliminate until what remains is dense. The agents ``kept`` come last in the core.
 
-    ``worthwhile`` is asked before each round allocates. It can stop the work but not change it.
+    ``should_continue`` is asked before each round allocates. It can only stop the work.
     """
-    graph = _Remainder(transitions, kept)
+    graph = _RemainingGraph(transitions, kept)
 
     def ask(fill: int) -> None:
-        progress = Progress(graph.size, graph.edge_count, fill, graph.factored)
-        if not worthwhile(progress):
+        progress = EliminationSize(graph.size, graph.edge_count, fill, graph.factored)
+        if not should_continue(progress):
             raise NoSmallCoreError(progress)
 
     ask(fill=0)
@@ -92,8 +92,8 @@ class _Edges(NamedTuple):
     chances: Floats
 
 
-class _Remainder:
-    """The agents not yet eliminated, numbered afresh each round, and what the others left."""
+class _RemainingGraph:
+    """The graph during elimination, renumbered each round, and the edges taken out so far."""
 
     def __init__(self, transitions: csr_array, kept: Indices) -> None:
         size = transitions.shape[0]
@@ -116,7 +116,7 @@ class _Remainder:
         return int(self.rows.starts[-1])
 
     def acyclic_fringe(self, transitions: csr_array) -> Indices:
-        """Order those who lead to no cycle, then those to whom none leads: they go with no fill."""
+        """Return the agents that lead to no cycle, then those that no cycle leads to."""
         order = np.empty(self.size, np.int64)
         taken = self.kept.copy()
         count = 0
@@ -193,8 +193,8 @@ class _Remainder:
 
 
 @bare_kernel
-def _peel(rows: Rows, in_degrees: Indices, taken: Mask, order: Indices) -> int:
-    """Take agents that no edge enters, and those that this leaves so. Return how many."""
+def _peel(rows: SparseRows, in_degrees: Indices, taken: Mask, order: Indices) -> int:
+    """Repeatedly move agents that no edge enters into ``order``, and return how many."""
     count = 0
     for agent in range(len(taken) - 1, -1, -1):
         if in_degrees[agent] == 0 and not taken[agent]:
@@ -215,7 +215,7 @@ def _peel(rows: Rows, in_degrees: Indices, taken: Mask, order: Indices) -> int:
 
 
 @bare_kernel
-def _choose_independent(rows: Rows, candidates: Indices, chosen: Mask, entered: Mask) -> None:
+def _choose_independent(rows: SparseRows, candidates: Indices, chosen: Mask, entered: Mask) -> None:
     """Choose each candidate in turn that has no edge to or from one chosen before."""
     for agent in candidates:
         if entered[agent]:
@@ -231,12 +231,12 @@ def _choose_independent(rows: Rows, candidates: Indices, chosen: Mask, entered: 
 
 @bare_kernel
 def _bypass(
-    old: Rows,
+    old: SparseRows,
     agents: Indices,
     loops: Floats,
     renumbered: Indices,
     fills: bool,
-    new: Rows,
+    new: SparseRows,
     in_degrees: Indices,
     moved: _Edges,
     slot_of: Indices,

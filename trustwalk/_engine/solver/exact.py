@@ -24,27 +24,27 @@ from trustwalk._engine.solver.instructions import (
 from trustwalk._engine.solver.inversion import visits_diagonal
 from trustwalk._engine.solver.rankings import (
     TASK_SCORES,
-    Piece,
+    PackedLists,
     Rankings,
     Shortlists,
-    join_pieces,
+    join_lists,
     list_length,
     make_shortlists,
     offer,
-    take_piece,
+    pack_lists,
 )
-from trustwalk._engine.solver.rows import rows_of
+from trustwalk._engine.solver.sparse_rows import rows_of
 from trustwalk._engine.solver.substitution import (
     NO_SOURCE,
     SMALLEST,
+    FringeFactors,
     Scratch,
-    Sweeps,
     carry_back,
     carry_forward,
     fit_to_core,
+    lay_out_factors,
     make_batches,
     make_scratch,
-    make_sweeps,
     solve_rows,
 )
 from trustwalk._engine.solver.threads import share_out, single_threaded_blas
@@ -63,11 +63,11 @@ class Fringe:
         self.size = len(elimination.agents)
         self.positions = np.empty(self.size, np.int64)
         self.positions[elimination.agents] = np.arange(self.size)
-        self.sweeps = make_sweeps(elimination.upper, elimination.lower, elimination.stays)
+        self.factors = lay_out_factors(elimination.upper, elimination.lower, elimination.stays)
 
 
 class _Scaling(NamedTuple):
-    """By position: the score of j seen from i is N_ij · of_target[j] · of_source[i]."""
+    """What turns visits into scores, by position: N_ij · of_target[j] · of_source[i]."""
 
     agents: Indices
     of_target: Floats
@@ -75,12 +75,12 @@ class _Scaling(NamedTuple):
 
 
 class ExactWalk:
-    """N for one walk. Agents whose row and column of ``inverse`` are zero are shut out of it."""
+    """One walk, factored. An agent whose row and column of ``inverse`` are zero is shut out."""
 
     def __init__(self, fringe: Fringe, inverse: Floats, threads: int) -> None:
         self._fringe, self._inverse, self._threads = fringe, inverse, threads
         self._transposing = threading.Lock()
-        self._sweeps = fit_to_core(fringe.sweeps, inverse)
+        self._factors = fit_to_core(fringe.factors, inverse)
         diagonal = visits_diagonal(fringe.elimination, inverse)[fringe.positions]
         self.diagonal: Floats = np.maximum(diagonal, 1)
         self.diagonal.flags.writeable = False
@@ -99,56 +99,58 @@ class ExactWalk:
         self, sources: Indices, active: Indices, k: int | None, weights: Floats
     ) -> Rankings:
         """Rank by PHT(i, j) · weights[j] / weights[i] for ``sources[active]`` alone."""
-        sweeps, agents = self._sweeps, self._fringe.elimination.agents
+        factors, agents = self._factors, self._fringe.elimination.agents
         scaling = _Scaling(agents, (weights / self.diagonal)[agents], 1 / weights[agents])
         length = list_length(k, len(agents))
-        step = min(max(TASK_SCORES // (LANES * (length + 1)), 1), _TASK_BATCHES)
+        per_task = min(max(TASK_SCORES // (LANES * (length + 1)), 1), _TASK_BATCHES)
         positions = np.append(self._fringe.positions[sources[active]], NO_SOURCE)
         indices = np.append(active, NO_SOURCE)
-        batches = make_batches(sweeps, positions[:-1])
+        batches = make_batches(factors, positions[:-1])
 
-        def make_worker() -> Callable[[int], Piece]:
-            scratch, lists = make_scratch(sweeps), make_shortlists(step * LANES, length)
-            bars = np.empty((3, LANES))
+        def make_worker() -> Callable[[int], PackedLists]:
+            scratch, lists = make_scratch(factors), make_shortlists(per_task * LANES, length)
+            thresholds = np.empty((3, LANES))
 
-            def rank(first: int) -> Piece:
-                task = batches[first : first + step]
-                _rank_batches(sweeps, self._inverse, scaling, positions[task], scratch, bars, lists)
-                return take_piece(lists, indices[task].ravel())
+            def rank(first: int) -> PackedLists:
+                task = batches[first : first + per_task]
+                _rank_batches(
+                    factors, self._inverse, scaling, positions[task], scratch, thresholds, lists
+                )
+                return pack_lists(lists, indices[task].ravel())
 
             return rank
 
-        pieces = share_out(range(0, len(batches), step), make_worker, self._threads)
-        return join_pieces(sources, pieces, self.diagonal[sources])
+        packs = share_out(range(0, len(batches), per_task), make_worker, self._threads)
+        return join_lists(sources, packs, self.diagonal[sources])
 
     def rows(self, agents: Indices) -> Floats:
         """Return these rows of N, with shape (len, n)."""
-        return self._dense_rows(self._sweeps, self._inverse, agents)
+        return self._dense_rows(self._factors, self._inverse, agents)
 
     def columns(self, agents: Indices) -> Floats:
         """Return these columns of N, with shape (len, n). The first call copies the core."""
         with self._transposing:  # or each of several callers would make its own copy
-            sweeps, inverse = self._transposed
-        return self._dense_rows(sweeps, inverse, agents)
+            factors, inverse = self._transposed
+        return self._dense_rows(factors, inverse, agents)
 
     @cached_property
-    def _transposed(self) -> tuple[Sweeps, Floats]:
+    def _transposed(self) -> tuple[FringeFactors, Floats]:
         elimination = self._fringe.elimination
-        sweeps = make_sweeps(elimination.lower, elimination.upper, elimination.stays)
-        return fit_to_core(sweeps, self._inverse), self._inverse.T.copy()
+        factors = lay_out_factors(elimination.lower, elimination.upper, elimination.stays)
+        return fit_to_core(factors, self._inverse), self._inverse.T.copy()
 
-    def _dense_rows(self, sweeps: Sweeps, inverse: Floats, agents: Indices) -> Floats:
+    def _dense_rows(self, factors: FringeFactors, inverse: Floats, agents: Indices) -> Floats:
         position_of = self._fringe.positions
         positions = np.append(position_of[agents], NO_SOURCE)
-        batches = make_batches(sweeps, positions[:-1])
+        batches = make_batches(factors, positions[:-1])
         rows = np.empty((len(agents), len(position_of)))
 
         def make_worker() -> Callable[[int], None]:
-            scratch = make_scratch(sweeps)
+            scratch = make_scratch(factors)
             scratch.visits[:] = 0
 
             def solve(index: int) -> None:
-                count = solve_rows(sweeps, inverse, positions[batches[index]], scratch)
+                count = solve_rows(factors, inverse, positions[batches[index]], scratch)
                 _copy_out(scratch, count, position_of, batches[index], rows)
 
             return solve
@@ -160,29 +162,31 @@ class ExactWalk:
 
 @bare_kernel
 def _rank_batches(
-    sweeps: Sweeps,
+    factors: FringeFactors,
     inverse: Floats,
     scaling: _Scaling,
     batches: Indices,
     scratch: Scratch,
-    bars: Floats,
+    thresholds: Floats,
     lists: Shortlists,
 ) -> None:
-    """Offer each lane's scores to its list. ``bars`` turns most away, all lanes at once."""
+    """Fill the lists of these batches of sources. ``thresholds`` rejects most scores quickly."""
     for batch in range(len(batches)):
         sources = batches[batch]
-        count = solve_rows(sweeps, inverse, sources, scratch)
-        # Of each full list's worst entry: the least visits to tie with it, to beat it, and its id.
-        store(bars, 0, splat(SMALLEST))
-        store(bars, 1, splat(SMALLEST))
-        store(bars, 2, splat(0.0))
+        count = solve_rows(factors, inverse, sources, scratch)
+        # For each lane's worst listed entry: the score that ties it, one that beats it, and its id.
+        store(thresholds, 0, splat(SMALLEST))
+        store(thresholds, 1, splat(SMALLEST))
+        store(thresholds, 2, splat(0.0))
         for j in scratch.reached[:count]:
             scaled = multiply(load(scratch.visits, j), splat(scaling.of_target[j]))
-            lanes = greater(scaled, load(bars, 0))
+            lanes = greater(scaled, load(thresholds, 0))
             if not lanes:
                 continue
             target = int32(scaling.agents[j])
-            lanes &= greater(scaled, load(bars, 1)) | greater(load(bars, 2), splat(target))
+            lanes &= greater(scaled, load(thresholds, 1)) | greater(
+                load(thresholds, 2), splat(target)
+            )
             while lanes:
                 lane = lowest_bit(lanes)
                 lanes &= lanes - 1
@@ -190,8 +194,8 @@ def _rank_batches(
                 score = scratch.visits[j, lane] * scaling.of_target[j] * of_source
                 if j != sources[lane] and offer(lists, row, target, score):
                     worst = lists.scores[row, 0] / of_source
-                    bars[0, lane], bars[1, lane] = worst * TIE, worst / TIE
-                    bars[2, lane] = lists.targets[row, 0]
+                    thresholds[0, lane], thresholds[1, lane] = worst * TIE, worst / TIE
+                    thresholds[2, lane] = lists.targets[row, 0]
 
 
 @bare_kernel

@@ -1,11 +1,11 @@
-"""Which eliminations a problem needs, and the inverses that finish them."""
+"""Factoring the base and the blocked walk: eliminate their fringes, then invert their cores."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from trustwalk._engine.solver.elimination import Progress, eliminate
+from trustwalk._engine.solver.elimination import EliminationSize, eliminate
 from trustwalk._engine.solver.exact import ExactWalk, Fringe
 from trustwalk._engine.solver.inputs import SolverInputs
 from trustwalk._engine.solver.inversion import invert
@@ -22,24 +22,26 @@ class Fringes(NamedTuple):
     blocked: Fringe | None
 
 
-def eliminate_fringes(inputs: SolverInputs, worthwhile: Callable[[Progress], bool]) -> Fringes:
-    """Do the sparse part of the work, which shows what the dense part will cost."""
+def eliminate_fringes(
+    inputs: SolverInputs, should_continue: Callable[[EliminationSize], bool]
+) -> Fringes:
+    """Eliminate the fringe of each walk that is needed. This shows how large the cores are."""
     wants_base, nobody = "base" in inputs.variants, inputs.flagged[:0]
-    if wants_base and inputs.heeds_flags and len(inputs.flagged) <= _SHARED_FLAGS:
-        shared = Fringe(eliminate(inputs.transitions, inputs.flagged, worthwhile))
+    if wants_base and inputs.uses_flags and len(inputs.flagged) <= _SHARED_FLAGS:
+        shared = Fringe(eliminate(inputs.transitions, inputs.flagged, should_continue))
         return Fringes(shared, shared)
     base = blocked = None
     if wants_base:
-        base = Fringe(eliminate(inputs.transitions, nobody, worthwhile))
-    if inputs.heeds_flags:
-        blocked = Fringe(eliminate(inputs.unflagged.transitions, nobody, worthwhile))
+        base = Fringe(eliminate(inputs.transitions, nobody, should_continue))
+    if inputs.uses_flags:
+        blocked = Fringe(eliminate(inputs.unflagged.transitions, nobody, should_continue))
     return Fringes(base, blocked)
 
 
 def invert_cores(
     fringes: Fringes, flags: int, threads: int
 ) -> tuple[ExactWalk | None, ExactWalk | None]:
-    """Return the base and the blocked walk."""
+    """Invert the cores, and return the base and the blocked walk."""
     base, blocked = fringes
     if base is None or base is not blocked:
         return _invert_core(base, threads), _invert_core(blocked, threads)

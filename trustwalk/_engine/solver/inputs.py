@@ -1,4 +1,4 @@
-"""What a plan and its scorer are asked to solve, checked once: kernels trust their indices."""
+"""The solver's inputs. They are checked here, because kernels do not check their indices."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from trustwalk.errors import InvalidInputError
 
 @dataclass(frozen=True, eq=False)
 class SolverInputs:
-    """A graph, its flags, and the variants that differ: with no flags, all are ``base``."""
+    """A graph, its flags and the variants wanted. With no flags, every variant is ``base``."""
 
     transitions: csr_array
     flagged: Indices
@@ -36,7 +36,7 @@ class SolverInputs:
         return int(self.transitions.shape[0])
 
     @property
-    def heeds_flags(self) -> bool:
+    def uses_flags(self) -> bool:
         return bool(self.variants - {"base"})
 
     @cached_property

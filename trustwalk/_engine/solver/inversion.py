@@ -8,16 +8,16 @@ from trustwalk._arrays import Floats
 from trustwalk._engine.compiled import bare_kernel
 from trustwalk._engine.solver.elimination import Elimination
 from trustwalk._engine.solver.instructions import int64
-from trustwalk._engine.solver.rows import Rows, rows_of
+from trustwalk._engine.solver.sparse_rows import SparseRows, rows_of
 from trustwalk._engine.solver.threads import share_out, single_threaded_blas
 
 PANEL = 256
 
 
 def invert(matrix: Floats, start: int, stop: int, threads: int) -> None:
-    """Take the steps ``start:stop`` of a block Gauss-Jordan that turns Q into (I − Q)⁻¹ in place.
+    """Turn Q into (I − Q)⁻¹ in place by block Gauss-Jordan, taking the pivots ``start:stop``.
 
-    After the first m steps, the leading m × m block is the inverse for those agents alone. So with
+    After the first m pivots, the leading m × m block is the inverse for those agents alone. So with
     flagged agents last, the blocked inverse is a stage on the way to the base one. Nearly all the
     work is products of non-negative matrices, which is also where BLAS is fastest.
     """
@@ -59,7 +59,7 @@ def visits_diagonal(elimination: Elimination, inverse: Floats) -> Floats:
 
 
 @bare_kernel
-def _find(rows: Rows, row: int, column: int) -> int:
+def _find(rows: SparseRows, row: int, column: int) -> int:
     """Return the index of an entry that is known to exist."""
     low, high = int64(rows.starts[row]), int64(rows.starts[row + 1]) - 1
     while low < high:
@@ -73,8 +73,8 @@ def _find(rows: Rows, row: int, column: int) -> int:
 
 @bare_kernel
 def _invert_selected(
-    upper: Rows,
-    lower: Rows,
+    upper: SparseRows,
+    lower: SparseRows,
     inverse: Floats,
     against_upper: Floats,
     against_lower: Floats,

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from trustwalk._engine.solver import costs
 from trustwalk._engine.solver.bounded import CONFIDENCE, ERROR_BOUND
-from trustwalk._engine.solver.elimination import NoSmallCoreError, Progress
+from trustwalk._engine.solver.elimination import EliminationSize, NoSmallCoreError
 from trustwalk._engine.solver.factoring import Fringes, eliminate_fringes
 from trustwalk._engine.solver.inputs import SolverInputs, check_k, checked_indices
 from trustwalk._engine.solver.rankings import list_length
@@ -20,12 +20,12 @@ from trustwalk._limits import quoted
 from trustwalk._vocabulary import Method, MethodChoice, Variant
 from trustwalk.errors import InvalidInputError, LimitError
 
-# "auto" waits this long for exact scores on one core, or this many times the bounded method's time.
-_PATIENT_SECONDS = 1800.0
-_PATIENT_RATIO = 3.0
+# "auto" is exact if that takes one core at most this long, or this many times the bounded method.
+_MOST_EXACT_SECONDS = 1800.0
+_MOST_EXACT_RATIO = 3.0
 
-# Once fill-in has taken off, the core shrinks by little more. That is when the edges have grown by
-# this factor and number.
+# Once elimination has multiplied the edges by this factor and added this many more, the core is
+# taken to be at least _STILL_TO_SHRINK of the agents that are left.
 _SWOLLEN_FACTOR, _SWOLLEN_EDGES = 1.25, 3_000_000
 _STILL_TO_SHRINK = 0.8
 
@@ -62,7 +62,7 @@ class Plan:
         return 1.0 if self.method == "exact" else CONFIDENCE
 
     def fringes_for(self, inputs: SolverInputs) -> Fringes | None:
-        """Return the eliminations made in planning, if they were for this problem."""
+        """Return the eliminations made in planning, if they were for these inputs."""
         if self._eliminated and self._eliminated[0].is_same(inputs):
             return self._eliminated[1]
         return None
@@ -91,10 +91,10 @@ def make_plan(
 
     needs, core_size = [], inputs.size
     if method != "bounded":
-        patience = math.inf
+        most_seconds = math.inf
         if method == "auto" and bounded_fits:
-            patience = max(_PATIENT_SECONDS, _PATIENT_RATIO * bounded.seconds)
-        trial = _try_eliminating(inputs, memory_bytes, patience)
+            most_seconds = max(_MOST_EXACT_SECONDS, _MOST_EXACT_RATIO * bounded.seconds)
+        trial = _try_eliminating(inputs, memory_bytes, most_seconds)
         core_size, needed = (
             trial.core_size,
             max(trial.peak_bytes, costs.inverse_bytes(trial.core_size)),
@@ -102,7 +102,7 @@ def make_plan(
         if trial.fringes:
             exact = costs.exact_cost(inputs, trial.fringes, ranked, length, threads)
             needed = max(needed, exact.memory_bytes)
-            if needed <= memory_bytes and exact.seconds <= patience:
+            if needed <= memory_bytes and exact.seconds <= most_seconds:
                 cost = exact._replace(memory_bytes=needed)
                 return Plan("exact", core_size, *cost, (inputs, trial.fringes))
         needs.append(
@@ -123,21 +123,21 @@ class _Trial(NamedTuple):
     peak_bytes: int
 
 
-def _try_eliminating(inputs: SolverInputs, budget: int, patience: float) -> _Trial:
+def _try_eliminating(inputs: SolverInputs, budget: int, most_seconds: float) -> _Trial:
     """Eliminate while the next round fits the budget and a usable core may yet come of it."""
     peak = 0
 
-    def worthwhile(progress: Progress) -> bool:
+    def should_continue(progress: EliminationSize) -> bool:
         nonlocal peak
         peak = max(peak, costs.elimination_bytes(inputs, progress))
         if progress.edges < _SWOLLEN_FACTOR * inputs.transitions.nnz + _SWOLLEN_EDGES:
             return peak <= budget
         core = int(_STILL_TO_SHRINK * progress.agents)
         fits = max(peak, costs.inverse_bytes(core)) <= budget
-        return fits and costs.inverse_seconds(core) <= patience
+        return fits and costs.inverse_seconds(core) <= most_seconds
 
     try:
-        fringes = eliminate_fringes(inputs, worthwhile)
+        fringes = eliminate_fringes(inputs, should_continue)
     except NoSmallCoreError as stopped:
         return _Trial(None, stopped.progress.agents, peak)
     core_sizes = [fringe.elimination.core_size for fringe in fringes if fringe]

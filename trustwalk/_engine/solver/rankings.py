@@ -34,14 +34,14 @@ class Rankings:
 
 
 class Shortlists(NamedTuple):
-    """A row for each source. Once full it is a heap, with its worst entry first."""
+    """The best targets so far, a row for each source. A full row is a heap, worst first."""
 
     targets: Indices
     scores: Floats
     counts: Indices
 
 
-class Piece(NamedTuple):
+class PackedLists(NamedTuple):
     """The finished lists of some of a call's sources, end to end."""
 
     indices: Indices
@@ -62,7 +62,7 @@ def make_shortlists(count: int, length: int) -> Shortlists:
     return Shortlists(np.empty(shape, np.int32), np.empty(shape), np.zeros(count, np.int64))
 
 
-def take_piece(lists: Shortlists, indices: Indices) -> Piece:
+def pack_lists(lists: Shortlists, indices: Indices) -> PackedLists:
     """Sort and empty the lists. Row r is for the call's source ``indices[r]``; skip it if < 0."""
     rows = np.flatnonzero(indices >= 0)
     length = lists.scores.shape[1] - 1
@@ -71,26 +71,26 @@ def take_piece(lists: Shortlists, indices: Indices) -> Piece:
     targets, scores = np.empty(counts.sum(), np.int32), np.empty(counts.sum())
     _sort_out(lists, rows, targets, scores)
     lists.counts[:] = 0
-    return Piece(indices[rows], counts, targets, scores, found <= length)
+    return PackedLists(indices[rows], counts, targets, scores, found <= length)
 
 
-def join_pieces(sources: Indices, pieces: Sequence[Piece], diagonal: Floats) -> Rankings:
-    """Put the lists in the order of ``sources``. A source in no piece trusts nobody."""
+def join_lists(sources: Indices, packs: Sequence[PackedLists], diagonal: Floats) -> Rankings:
+    """Put the lists in the order of ``sources``. A source in no pack gets an empty one."""
     offsets = np.zeros(len(sources) + 1, np.int64)
     complete = np.ones(len(sources), np.bool_)
-    for piece in pieces:
-        offsets[piece.indices + 1] = piece.counts
-        complete[piece.indices] = piece.complete
+    for packed in packs:
+        offsets[packed.indices + 1] = packed.counts
+        complete[packed.indices] = packed.complete
     np.cumsum(offsets, out=offsets)
     targets, scores = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
-    for piece in pieces:
-        _place(piece, offsets, targets, scores)
+    for packed in packs:
+        _place(packed, offsets, targets, scores)
     return Rankings(sources, offsets, targets, scores, complete, diagonal)
 
 
 @bare_kernel
 def outranks(score: float, target: int, other_score: float, other_target: int) -> bool:
-    """The ordering rule of ``trustwalk._engine.ranking``, for one pair and without a branch."""
+    """Tell whether one entry ranks above another, by the rule of ``_engine.ranking``."""
     return (score * TIE > other_score) | ((score >= other_score * TIE) & (target < other_target))
 
 
@@ -153,9 +153,9 @@ def _sort_out(lists: Shortlists, rows: Indices, all_targets: Indices, all_scores
 
 
 @bare_kernel
-def _place(piece: Piece, offsets: Indices, targets: Indices, scores: Floats) -> None:
+def _place(packed: PackedLists, offsets: Indices, targets: Indices, scores: Floats) -> None:
     read = 0
-    for index in piece.indices:
+    for index in packed.indices:
         for place in range(offsets[index], offsets[index + 1]):
-            targets[place], scores[place] = piece.targets[read], piece.scores[read]
+            targets[place], scores[place] = packed.targets[read], packed.scores[read]
             read += 1

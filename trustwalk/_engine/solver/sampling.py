@@ -15,7 +15,7 @@ from trustwalk._engine.compiled import bare_kernel
 from trustwalk._engine.ranking import TIE
 from trustwalk._engine.solver.instructions import int32, int64, prefetch
 from trustwalk._engine.solver.rankings import Shortlists, offer
-from trustwalk._engine.solver.rows import Rows, rows_of
+from trustwalk._engine.solver.sparse_rows import SparseRows, rows_of
 
 _TREE_NODES = 1 << 15
 _GROUP_STEPS = 1 << 12  # walks advance together in groups whose cache lines fit the L2 cache
@@ -33,14 +33,14 @@ _IN_TREE = (1 << 16) - 1  # in place of a walk's number
 class Sampler(NamedTuple):
     """A walk laid out for drawing steps.
 
-    A walk's length is drawn first, as if it went on with chance ``survival`` everywhere. A step
+    A walk's length is drawn first, as if it went on with chance ``continuation`` everywhere. A step
     then draws one of the agent's rows of ``aliases`` and a coin, which picks that row's own target,
     its alias, or, for an agent with a lower row sum, an early end. That is one cache line a step.
     """
 
-    edges: Rows
+    edges: SparseRows
     aliases: Indices
-    survival: float
+    continuation: float
     walks: float  # as many as the bound would need with no tree
 
 
@@ -66,7 +66,7 @@ class Tree(NamedTuple):
     onward: Floats  # at a leaf, the chance of coming here and going on
 
 
-class Group(NamedTuple):
+class WalkGroup(NamedTuple):
     """Walks under way: w leaves the tree at ``leaves[w]``, along ``paths[starts[w]:ends[w]]``.
 
     The other arrays have an entry for each walk that is still ``moving``.
@@ -84,33 +84,33 @@ class Group(NamedTuple):
     coins: Indices
 
 
-def make_sampler(transitions: csr_array, survival: float, walks: float) -> Sampler:
+def make_sampler(transitions: csr_array, continuation: float, walks: float) -> Sampler:
     assert walks < _IN_TREE, "the least evaporation keeps a walk's number within 16 bits"
     edges = rows_of(transitions)
     aliases = np.zeros((transitions.nnz + 1, 4), np.int32)  # the last row is for dead ends
     widest = int(np.diff(transitions.indptr).max(initial=0))
-    _build_aliases(edges, survival, aliases, np.empty(widest), np.empty(widest, np.int64))
-    return Sampler(edges, aliases, survival, walks)
+    _build_aliases(edges, continuation, aliases, np.empty(widest), np.empty(widest, np.int64))
+    return Sampler(edges, aliases, continuation, walks)
 
 
-def make_scratch(sampler: Sampler) -> tuple[Tally, Tree, Group]:
+def make_scratch(sampler: Sampler) -> tuple[Tally, Tree, WalkGroup]:
     """Make one thread's working arrays."""
     size = len(sampler.edges.starts) - 1
     records = np.zeros((size + 1, 2), np.uint32)
     records[:, _FIRST_EDGE] = sampler.edges.starts
     met = np.zeros(size + _AHEAD, np.uint32)
     agents, parents = np.zeros((2, _TREE_NODES + _AHEAD), np.uint32)
-    longest_walk = 3 + math.ceil(53 / -math.log2(sampler.survival))
+    longest_walk = 3 + math.ceil(53 / -math.log2(sampler.continuation))
     return (
         Tally(records, records.view(np.uint16), np.zeros(size), met),
         Tree(agents, parents, np.empty(_TREE_NODES), np.empty(_TREE_NODES)),
-        Group(*np.zeros((len(Group._fields), _GROUP_STEPS + longest_walk), np.uint32)),
+        WalkGroup(*np.zeros((len(WalkGroup._fields), _GROUP_STEPS + longest_walk), np.uint32)),
     )
 
 
 @bare_kernel
 def _build_aliases(
-    edges: Rows, survival: float, aliases: Indices, shares: Floats, stack: Indices
+    edges: SparseRows, continuation: float, aliases: Indices, shares: Floats, stack: Indices
 ) -> None:
     """Vose's method, with the edges under their fair share stacked low and the others high."""
     for agent in range(len(edges.starts) - 1):
@@ -119,7 +119,7 @@ def _build_aliases(
         total = 0.0
         for edge in range(first, first + degree):
             total += edges.values[edge]
-        going_on = min(total / survival * _COIN, _COIN - 1)
+        going_on = min(total / continuation * _COIN, _COIN - 1)
         low, high = 0, degree
         for index in range(degree):
             shares[index] = edges.values[first + index] / total * degree
@@ -165,7 +165,7 @@ def _unfold(sampler: Sampler, source: int, tally: Tally, tree: Tree) -> tuple[in
         first, last = records[agent, _FIRST_EDGE], records[agent + 1, _FIRST_EDGE]
         degree = int64(last - first)
         if chance * sampler.walks < _BRANCH_COST * degree or size + degree > _TREE_NODES:
-            tree.onward[node] = chance * sampler.survival
+            tree.onward[node] = chance * sampler.continuation
             rest += tree.onward[node]
         else:
             tree.onward[node] = 0.0
@@ -195,7 +195,7 @@ def _credit_tree(tree: Tree, size: int, tally: Tally) -> int:
 
 
 @bare_kernel
-def _advance(aliases: Indices, records: Indices, group: Group, walks: int, counter: int) -> int:
+def _advance(aliases: Indices, records: Indices, group: WalkGroup, walks: int, counter: int) -> int:
     """Run walks to their ends, one step each in turn, so that their cache misses overlap."""
     paths, _, starts, ends, moving, places, agents, draws, degrees, coins = group
     for walk in range(walks):
@@ -227,7 +227,9 @@ def _advance(aliases: Indices, records: Indices, group: Group, walks: int, count
 
 
 @bare_kernel
-def _credit_walk(tree: Tree, group: Group, walk: int, number: int, tally: Tally, count: int) -> int:
+def _credit_walk(
+    tree: Tree, group: WalkGroup, walk: int, number: int, tally: Tally, count: int
+) -> int:
     """Add a hit for each agent that the walk is first to meet on its path. Return the new count."""
     node = group.leaves[walk]
     while node:
@@ -245,12 +247,12 @@ def _credit_walk(tree: Tree, group: Group, walk: int, number: int, tally: Tally,
 
 @bare_kernel
 def _sample(
-    sampler: Sampler, tree: Tree, size: int, rest: float, group: Group, tally: Tally, count: int
+    sampler: Sampler, tree: Tree, size: int, rest: float, group: WalkGroup, tally: Tally, count: int
 ) -> tuple[float, int]:
     """Send walks from the tree's leaves. Return the weight of one, and the agents now met."""
     # The bound needs rest² × walks. Where little is left, more are cheap and sharpen small scores.
     total = math.ceil(sampler.walks * rest * max(rest, 0.25))
-    weight, per_step = rest / max(total, 1), 1 / math.log(sampler.survival)
+    weight, per_step = rest / max(total, 1), 1 / math.log(sampler.continuation)
     counter = (int64(tree.agents[0]) + 1) << 32
     sent, leaf, covered = 0, 0, tree.onward[0]
     while sent < total:
@@ -274,7 +276,7 @@ def _sample(
 
 
 @bare_kernel
-def _met_all(edges: Rows, source: int, count: int, tally: Tally) -> bool:
+def _met_all(edges: SparseRows, source: int, count: int, tally: Tally) -> bool:
     """Tell whether every agent that can be reached was met."""
     for index in range(count + 1):
         agent = tally.met[index] if index < count else source
@@ -289,7 +291,7 @@ def _met_all(edges: Rows, source: int, count: int, tally: Tally) -> bool:
 def sample_rankings(
     sampler: Sampler,
     sources: Indices,
-    scratch: tuple[Tally, Tree, Group],
+    scratch: tuple[Tally, Tree, WalkGroup],
     lists: Shortlists,
     returns: Floats,
     met_all: Mask,

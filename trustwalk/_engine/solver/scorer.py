@@ -1,4 +1,4 @@
-"""The three variants of the score, by either method."""
+"""``Scorer``: ranks sources in any planned variant, by the exact or the bounded method."""
 
 from collections.abc import Iterable
 from typing import Protocol
@@ -88,7 +88,8 @@ class _BoundedScorer:
     def __init__(self, inputs: SolverInputs, threads: int) -> None:
         self._inputs = inputs
         self._walks = {
-            variant: SampledWalk(_steps_of(inputs, variant), threads) for variant in inputs.variants
+            variant: SampledWalk(_transitions_of(inputs, variant), threads)
+            for variant in inputs.variants
         }
 
     def rankings(self, variant: Variant, sources: ArrayLike, k: int | None) -> Rankings:
@@ -108,13 +109,13 @@ class _BoundedScorer:
 
 
 def _never_flagged(inputs: SolverInputs, blocked: ExactWalk | Walk) -> Floats:
-    """Return h = G·e, the chance of never meeting a flag, but 1 at the flagged: it divides."""
+    """Return h = G·e, the chance of never meeting a flag, with 1 at the flagged to divide by."""
     chances = blocked.solve_right(inputs.evaporations())
     chances[inputs.flagged] = 1
     return chances
 
 
-def _steps_of(inputs: SolverInputs, variant: Variant) -> csr_array:
+def _transitions_of(inputs: SolverInputs, variant: Variant) -> csr_array:
     """Return the step chances of the walk whose plain PHT is this variant."""
     if variant == "base":
         return inputs.transitions

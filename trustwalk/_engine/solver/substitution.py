@@ -25,7 +25,7 @@ from trustwalk._engine.solver.instructions import (
     store,
     zero_below,
 )
-from trustwalk._engine.solver.rows import Rows, rows_of
+from trustwalk._engine.solver.sparse_rows import SparseRows, rows_of
 
 # Below the least normal float a product can round back up to its factor, and never die out.
 SMALLEST = float(np.finfo(np.float64).tiny)
@@ -33,20 +33,20 @@ SMALLEST = float(np.finfo(np.float64).tiny)
 NO_SOURCE = -1
 
 
-class Sweeps(NamedTuple):
+class FringeFactors(NamedTuple):
     """The factors laid out for substitution, by position.
 
-    The *shadow* is the part of the fringe that the core leads to. Every source that enters the core
-    visits it, so it is gathered from a fixed list; the rest is found by following edges.
+    ``downstream`` lists the part of the fringe that the core leads to. Every source that enters the
+    core visits it, so it is computed in one pass; the rest is found by following edges.
     """
 
-    forward: Rows
-    backward: Rows
+    forward: SparseRows
+    backward: SparseRows
     stays: Floats
-    in_shadow: Mask
-    shadow: Indices
-    into_shadow: Rows
-    gates: Indices  # where each position's likeliest forward path enters the core, or −1
+    is_downstream: Mask
+    downstream: Indices
+    into_downstream: SparseRows
+    core_entries: Indices  # where each position's likeliest forward path enters the core, or −1
 
 
 class Scratch(NamedTuple):
@@ -58,68 +58,80 @@ class Scratch(NamedTuple):
     core_rows: Floats
 
 
-def make_sweeps(upper: csr_array, lower: csr_array, stays: Floats) -> Sweeps:
+def lay_out_factors(upper: csr_array, lower: csr_array, stays: Floats) -> FringeFactors:
     """Lay out the factors. With the two swapped, the rows solved for are columns of N."""
     size, fringe = upper.shape[0], len(stays)
-    in_shadow, gates = np.arange(size) >= fringe, np.arange(size)
-    _trace_core(rows_of(upper), rows_of(lower), fringe, in_shadow, gates)
-    shadow = np.flatnonzero(in_shadow[:fringe])[::-1].astype(np.uint32)
-    into_shadow = lower[shadow]
-    into_shadow.data[~in_shadow[into_shadow.indices]] = 0
-    into_shadow.eliminate_zeros()
+    is_downstream, core_entries = np.arange(size) >= fringe, np.arange(size)
+    _trace_core(rows_of(upper), rows_of(lower), fringe, is_downstream, core_entries)
+    downstream = np.flatnonzero(is_downstream[:fringe])[::-1].astype(np.uint32)
+    into_downstream = lower[downstream]
+    into_downstream.data[~is_downstream[into_downstream.indices]] = 0
+    into_downstream.eliminate_zeros()
     backward = rows_of(lower.T.tocsr())
-    return Sweeps(rows_of(upper), backward, stays, in_shadow, shadow, rows_of(into_shadow), gates)
+    return FringeFactors(
+        rows_of(upper),
+        backward,
+        stays,
+        is_downstream,
+        downstream,
+        rows_of(into_downstream),
+        core_entries,
+    )
 
 
-def fit_to_core(sweeps: Sweeps, inverse: Floats) -> Sweeps:
-    """Drop the shadow if a source leaves most of it at zero: following edges is then faster.
+def fit_to_core(factors: FringeFactors, inverse: Floats) -> FringeFactors:
+    """Empty ``downstream`` if a source reaches little of it: following edges is then faster.
 
     That is so when the core is in pieces, or so long and thin that scores underflow across it.
     """
     sample = inverse[:: len(inverse) // 32 + 1]
     if 4 * np.count_nonzero(sample) >= sample.size:
-        return sweeps
-    return sweeps._replace(in_shadow=np.zeros_like(sweeps.in_shadow), shadow=sweeps.shadow[:0])
+        return factors
+    return factors._replace(
+        is_downstream=np.zeros_like(factors.is_downstream), downstream=factors.downstream[:0]
+    )
 
 
-def make_scratch(sweeps: Sweeps) -> Scratch:
-    size = len(sweeps.gates)
+def make_scratch(factors: FringeFactors) -> Scratch:
+    size = len(factors.core_entries)
     floats = np.empty((size + 1) * LANES)
     cache_line = -floats.ctypes.data % 64 // floats.itemsize
     return Scratch(
         floats[cache_line : cache_line + size * LANES].reshape(size, LANES),
         np.zeros(size // 64 + 1, np.int64),
         np.empty(size, np.uint32),
-        np.empty((LANES, size - len(sweeps.stays))),
+        np.empty((LANES, size - len(factors.stays))),
     )
 
 
-def make_batches(sweeps: Sweeps, positions: Indices) -> Indices:
+def make_batches(factors: FringeFactors, positions: Indices) -> Indices:
     """Group indices into ``positions`` in rows of ``LANES``, padded with ``NO_SOURCE``.
 
-    Sources that enter the core at the same gate go together, to share what is in the cache. Those
+    Sources that enter the core at the same agent go together, to share what is in the cache. Those
     that never enter it stay apart from those that do, which sum in another order.
     """
-    gates = sweeps.gates[positions]
-    order = np.lexsort((positions, gates))
-    parts = np.split(order, [np.count_nonzero(gates < 0)])
+    core_entries = factors.core_entries[positions]
+    order = np.lexsort((positions, core_entries))
+    parts = np.split(order, [np.count_nonzero(core_entries < 0)])
     padded = [np.append(part, np.full(-len(part) % LANES, NO_SOURCE)) for part in parts]
     return np.concatenate(padded).reshape(-1, LANES)
 
 
 @bare_kernel
-def _trace_core(upper: Rows, lower: Rows, fringe: int, in_shadow: Mask, gates: Indices) -> None:
+def _trace_core(
+    upper: SparseRows, lower: SparseRows, fringe: int, is_downstream: Mask, core_entries: Indices
+) -> None:
     for j in range(fringe - 1, -1, -1):
         for edge in range(lower.starts[j], lower.starts[j + 1]):
-            in_shadow[j] |= in_shadow[lower.columns[edge]]
-        gates[j], best = -1, -1.0
+            is_downstream[j] |= is_downstream[lower.columns[edge]]
+        core_entries[j], best = -1, -1.0
         for edge in range(upper.starts[j], upper.starts[j + 1]):
-            if gates[upper.columns[edge]] >= 0 and upper.values[edge] > best:
-                gates[j], best = gates[upper.columns[edge]], upper.values[edge]
+            if core_entries[upper.columns[edge]] >= 0 and upper.values[edge] > best:
+                core_entries[j], best = core_entries[upper.columns[edge]], upper.values[edge]
 
 
 @bare_kernel
-def _pass_on(rows: Rows, j: int, vector: Vector, visits: Floats, marks: Indices) -> None:
+def _pass_on(rows: SparseRows, j: int, vector: Vector, visits: Floats, marks: Indices) -> None:
     """Add ``vector``, weighted, to the rows that j has edges to."""
     if not greater(vector, splat(0.0)):
         return
@@ -131,9 +143,9 @@ def _pass_on(rows: Rows, j: int, vector: Vector, visits: Floats, marks: Indices)
 
 
 @bare_kernel
-def go_forward(sweeps: Sweeps, sources: Indices, scratch: Scratch) -> int:
+def go_forward(factors: FringeFactors, sources: Indices, scratch: Scratch) -> int:
     """Walk from each lane's source to the core. List the entries in ``reached``; count them."""
-    visits, marks, fringe = scratch.visits, scratch.marks, len(sweeps.stays)
+    visits, marks, fringe = scratch.visits, scratch.marks, len(factors.stays)
     for j in sources:
         if j != NO_SOURCE:
             store(visits, j, splat(0.0))
@@ -149,8 +161,8 @@ def go_forward(sweeps: Sweeps, sources: Indices, scratch: Scratch) -> int:
             j = word * 64 + bit
             if j < fringe:
                 arrivals = zero_below(load(visits, j), splat(SMALLEST))
-                _pass_on(sweeps.forward, j, arrivals, visits, marks)
-                store(visits, j, multiply(arrivals, splat(sweeps.stays[j])))
+                _pass_on(factors.forward, j, arrivals, visits, marks)
+                store(visits, j, multiply(arrivals, splat(factors.stays[j])))
             else:
                 marks[word] ^= 1 << bit
                 scratch.reached[entries] = j
@@ -183,8 +195,8 @@ def _cross_core(inverse: Floats, entries: int, scratch: Scratch) -> None:
 
 
 @bare_kernel
-def go_back(sweeps: Sweeps, entered: bool, count: int, scratch: Scratch) -> int:
-    """Follow edges back through the fringe, but not the shadow if the core was ``entered``.
+def go_back(factors: FringeFactors, entered: bool, count: int, scratch: Scratch) -> int:
+    """Follow edges back through the fringe, but not downstream of the core if it was ``entered``.
 
     Add the finished positions to the ``count`` in ``reached``, and return the new count.
     """
@@ -194,10 +206,10 @@ def go_back(sweeps: Sweeps, entered: bool, count: int, scratch: Scratch) -> int:
         while waiting:
             bit = highest_bit(waiting)
             j = word * 64 + bit
-            if not (entered and sweeps.in_shadow[j]):
+            if not (entered and factors.is_downstream[j]):
                 marks[word] ^= 1 << bit
                 vector = zero_below(load(visits, j), splat(SMALLEST))
-                _pass_on(sweeps.backward, j, vector, visits, marks)
+                _pass_on(factors.backward, j, vector, visits, marks)
                 scratch.reached[count] = j
                 count += 1
             waiting = marks[word] & ~(-1 << bit)
@@ -205,10 +217,10 @@ def go_back(sweeps: Sweeps, entered: bool, count: int, scratch: Scratch) -> int:
 
 
 @bare_kernel
-def _gather_shadow(sweeps: Sweeps, count: int, scratch: Scratch) -> int:
-    visits, marks, edges = scratch.visits, scratch.marks, sweeps.into_shadow
-    for index in range(len(sweeps.shadow)):
-        j = sweeps.shadow[index]
+def _gather_downstream(factors: FringeFactors, count: int, scratch: Scratch) -> int:
+    visits, marks, edges = scratch.visits, scratch.marks, factors.into_downstream
+    for index in range(len(factors.downstream)):
+        j = factors.downstream[index]
         total = splat(0.0)
         if marks[j >> 6] >> (j & 63) & 1:
             marks[j >> 6] ^= 1 << (j & 63)
@@ -219,41 +231,41 @@ def _gather_shadow(sweeps: Sweeps, count: int, scratch: Scratch) -> int:
             )
         store(visits, j, zero_below(total, splat(SMALLEST)))
         scratch.reached[count + index] = j
-    return count + len(sweeps.shadow)
+    return count + len(factors.downstream)
 
 
 @bare_kernel
-def solve_rows(sweeps: Sweeps, inverse: Floats, sources: Indices, scratch: Scratch) -> int:
+def solve_rows(factors: FringeFactors, inverse: Floats, sources: Indices, scratch: Scratch) -> int:
     """Put the row of N for the position ``sources[lane]`` in ``scratch.visits[:, lane]``.
 
     Return how many positions ``scratch.reached`` lists. At all others the rows are zero.
     """
-    entries = go_forward(sweeps, sources, scratch)
-    entered = len(inverse) > 0 and sweeps.gates[sources[0]] >= 0
+    entries = go_forward(factors, sources, scratch)
+    entered = len(inverse) > 0 and factors.core_entries[sources[0]] >= 0
     count = int64(0)
     if entered:
         _cross_core(inverse, entries, scratch)
-        for j in range(len(scratch.visits) - 1, len(sweeps.stays) - 1, -1):
-            if sweeps.in_shadow[j]:
+        for j in range(len(scratch.visits) - 1, len(factors.stays) - 1, -1):
+            if factors.is_downstream[j]:
                 scratch.reached[count] = j
                 count += 1
             else:
                 scratch.marks[j >> 6] |= 1 << (j & 63)
-    count = go_back(sweeps, entered, count, scratch)
-    return _gather_shadow(sweeps, count, scratch) if entered else count
+    count = go_back(factors, entered, count, scratch)
+    return _gather_downstream(factors, count, scratch) if entered else count
 
 
 @bare_kernel
-def carry_forward(rows: Rows, fringe: int, vector: Floats) -> None:
-    """The forward move for one dense vector, in place."""
+def carry_forward(rows: SparseRows, fringe: int, vector: Floats) -> None:
+    """Carry one dense vector forward through the fringe to the core, in place."""
     for j in range(fringe):
         for edge in range(rows.starts[j], rows.starts[j + 1]):
             vector[rows.columns[edge]] += rows.values[edge] * vector[j]
 
 
 @bare_kernel
-def carry_back(rows: Rows, stays: Floats, vector: Floats) -> None:
-    """The backward move for one dense vector, in place."""
+def carry_back(rows: SparseRows, stays: Floats, vector: Floats) -> None:
+    """Carry one dense vector from the core back through the fringe, in place."""
     for j in range(len(stays) - 1, -1, -1):
         vector[j] *= stays[j]
         for edge in range(rows.starts[j], rows.starts[j + 1]):

@@ -11,7 +11,7 @@ from trustwalk._engine.questions.arguments import check_choice
 from trustwalk._engine.questions.budget import Budget
 from trustwalk._engine.questions.diagonal import Diagonal
 from trustwalk._engine.questions.seeds import Seeds, start_chances
-from trustwalk._engine.questions.view import View
+from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ratings import Ratings
 from trustwalk._engine.walk import Walk
 from trustwalk._vocabulary import Variant
@@ -42,9 +42,9 @@ class GraphContents:
         elif "blocked" in diagonals:
             base.learn(diagonals["blocked"])
         self._views = {
-            "base": View(ratings.transitions, "base", base),
-            "blocked": View(ratings.transitions, "blocked", blocked),
-            "conditioned": View(ratings.transitions, "conditioned", blocked),
+            "base": GraphView(ratings.transitions, "base", base),
+            "blocked": GraphView(ratings.transitions, "blocked", blocked),
+            "conditioned": GraphView(ratings.transitions, "conditioned", blocked),
         }
 
     def with_flags(self, flagged: Indices) -> "GraphContents":
@@ -53,7 +53,7 @@ class GraphContents:
         diagonals: dict[Variant, Floats] = {} if base is None else {"base": base}
         return GraphContents(self.agents, self.ratings, flagged, self.budget, diagonals)
 
-    def view(self, variant: Variant, avoid: Iterable[str] = (), wary: ArrayLike = ()) -> View:
+    def view(self, variant: Variant, avoid: Iterable[str] = (), wary: ArrayLike = ()) -> GraphView:
         """Shut out the flagged, ``avoid``, and all whom the ``wary`` agents rated negatively."""
         check_choice(variant, Variant, "variant")
         avoided = self.agents.avoided(avoid)
@@ -62,18 +62,18 @@ class GraphContents:
         if variant == "base" or not standing.walk.is_open[avoided].any():
             return standing
         diagonal = Diagonal(standing.walk.without(avoided), self.budget, wider=standing.diagonal)
-        return View(standing.transitions, variant, diagonal)
+        return GraphView(standing.transitions, variant, diagonal)
 
     def seen_from(
         self, source: str, variant: Variant, avoid: Iterable[str], avoid_distrusted: bool
-    ) -> tuple[int, View]:
+    ) -> tuple[int, GraphView]:
         """Return a source's index and its view."""
         start = self.agents.index(source)
         return start, self.view(variant, avoid, [start] if avoid_distrusted else ())
 
     def seen_from_seeds(
         self, seeds: Seeds, variant: Variant, avoid: Iterable[str], avoid_distrusted: bool
-    ) -> tuple[Floats, View]:
+    ) -> tuple[Floats, GraphView]:
         """Return each agent's chance of being the walk's start, and the seeds' view."""
         starts = start_chances(self.agents, seeds)
         return starts, self.view(variant, avoid, np.flatnonzero(starts) if avoid_distrusted else ())

@@ -7,7 +7,7 @@ import numpy as np
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.questions.contents import GraphContents
 from trustwalk._engine.questions.paths import likeliest_paths
-from trustwalk._engine.questions.view import View
+from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ranking import rank
 from trustwalk.results import Contact, Dependency, Explanation, Objection, TrustPath, Verdict
 
@@ -20,7 +20,7 @@ _LARGEST = float(np.finfo(np.float64).max)
 
 
 def explain(
-    contents: GraphContents, view: View, source: int, target: int, k: int | None
+    contents: GraphContents, view: GraphView, source: int, target: int, k: int | None
 ) -> Explanation:
     """Explain the source's score of the target, with up to k entries in each list."""
     trust = view.trust_in(target)
@@ -57,7 +57,9 @@ def _verdict(both_open: bool, score: float, objected: bool) -> Verdict:
     return "trusted" if score > 0 else "unknown"
 
 
-def _contacts(contents: GraphContents, view: View, source: int, trust: Floats) -> list[Contact]:
+def _contacts(
+    contents: GraphContents, view: GraphView, source: int, trust: Floats
+) -> list[Contact]:
     """Split the score as PHT(i,j) = Σ_u Q_iu·PHT(u,j). Conditioning turns Q_iu to Q_iu·h_u/h_i."""
     row = slice(*view.transitions.indptr[source : source + 2])
     contacts = view.transitions.indices[row]
@@ -69,7 +71,7 @@ def _contacts(contents: GraphContents, view: View, source: int, trust: Floats) -
 
 
 def _dependencies(
-    contents: GraphContents, view: View, source: int, target: int, trust: Floats, k: int | None
+    contents: GraphContents, view: GraphView, source: int, target: int, trust: Floats, k: int | None
 ) -> tuple[Dependency, ...]:
     """Find the agents g that carry most of the score: Pr(meets g before j) · PHT(g,j).
 
@@ -104,7 +106,7 @@ def _dependencies(
 
 
 def _paths(
-    contents: GraphContents, view: View, source: int, target: int, k: int
+    contents: GraphContents, view: GraphView, source: int, target: int, k: int
 ) -> tuple[TrustPath, ...]:
     conditioning = float(view.survival[target] / view.survival[source])
     return tuple(
@@ -113,7 +115,9 @@ def _paths(
     )
 
 
-def _objections(contents: GraphContents, view: View, source: int, target: int) -> list[Objection]:
+def _objections(
+    contents: GraphContents, view: GraphView, source: int, target: int
+) -> list[Objection]:
     """List the target's negative ratings, weighted by the source's trust in each rater."""
     against = contents.ratings.distrust[:, [target]].tocoo()
     if not against.nnz:

@@ -7,7 +7,7 @@ import numpy as np
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.agents import Agents
 from trustwalk._engine.questions.arguments import check_choice
-from trustwalk._engine.questions.view import View
+from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.ratings import finite
 from trustwalk._limits import quoted
@@ -36,7 +36,7 @@ def start_chances(agents: Agents, seeds: Seeds) -> Floats:
 
 
 def seeded_top(
-    view: View, starts: Floats, measure: SeedMeasure, k: int | None
+    view: GraphView, starts: Floats, measure: SeedMeasure, k: int | None
 ) -> tuple[Indices, Floats]:
     """Return the agents whom the seeds trust most, seeds included, and their scores."""
     check_choice(measure, SeedMeasure, "measure")
@@ -47,7 +47,9 @@ def seeded_top(
     return best, _shares(visits)[best]
 
 
-def seeded_batch(view: View, starts: Floats, measure: SeedMeasure, targets: Indices) -> list[float]:
+def seeded_batch(
+    view: GraphView, starts: Floats, measure: SeedMeasure, targets: Indices
+) -> list[float]:
     """Return the seeds' scores of ``targets``."""
     check_choice(measure, SeedMeasure, "measure")
     visits = view.visits_from(starts)

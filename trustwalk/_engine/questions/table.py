@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from trustwalk._engine.agents import Agents, Ranking
 from trustwalk._engine.questions.arguments import check_choice, check_count
-from trustwalk._engine.questions.view import View
+from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.solver import Plan, Rankings
 from trustwalk._vocabulary import MethodChoice
 from trustwalk.errors import LimitError
@@ -94,7 +94,7 @@ class ScoreTable(Mapping[str, Ranking]):
 
 def compute_table(
     agents: Agents,
-    view: View,
+    view: GraphView,
     sources: Iterable[str] | None,
     k: int | None,
     method: MethodChoice,

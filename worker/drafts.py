@@ -16,7 +16,7 @@ from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
 from trustwalk.worker.lease import Lease
 
-#: Whatever the graph stores, these two diagonals serve centralities and answers on demand.
+#: The variants whose diagonals are always computed, for centralities and answers on demand.
 DIAGONALS: tuple[Variant, ...] = ("base", "blocked")
 
 
@@ -29,7 +29,7 @@ class Workload:
     sources: Indices
 
     def stored(self, variants: Iterable[Variant]) -> list[Variant]:
-        """Without flags the variants are all equal, and only ``base`` is computed."""
+        """Return the variants that get rows of their own: without flags, just ``base``."""
         return list(variants) if len(self.graph_data.flagged) else ["base"]
 
     def plan(self, method: MethodChoice, memory_bytes: int, threads: int) -> Plan:
@@ -82,7 +82,7 @@ class Draft:
     ) -> dict[Variant, Floats]:
         """Store these sources' rankings, and return their entries of each variant's diagonal.
 
-        ``done`` is the step's progress so far.
+        ``done`` is the unit's progress so far.
         """
         workload, size = self.workload, self.plan.block_size
         variants = workload.stored(workload.settings.variants)

@@ -1,4 +1,4 @@
-"""Keeping a step's lease alive while its work runs."""
+"""Keeping a unit's lease alive while its work runs."""
 
 import logging
 import threading
@@ -10,8 +10,8 @@ from typing import Self
 from trustwalk.config.logs import log_fields
 from trustwalk.errors import UnavailableError
 from trustwalk.models.db.database import Database
-from trustwalk.models.jobs import steps
-from trustwalk.models.jobs.steps import LeaseLostError, Step
+from trustwalk.models.jobs import leases
+from trustwalk.models.jobs.leases import LeaseLostError, WorkUnit
 
 _log = logging.getLogger(__name__)
 
@@ -21,10 +21,10 @@ _LONGEST_PAUSE_SECONDS = 1
 class Lease:
     """Renews a lease from a thread, which goes on while the worker is inside BLAS or a kernel."""
 
-    def __init__(self, database: Database, step: Step) -> None:
+    def __init__(self, database: Database, unit: WorkUnit) -> None:
         self.database = database
-        self.step = step
-        #: What is reported is cut off here, where a later step of the job has to start lower.
+        self.unit = unit
+        #: A cap on the progress reported, so that it does not fall when the job's blocks start.
         self.most_progress = 1.0
         self._report = ("starting", 0.0)
         self._lost = False
@@ -44,7 +44,7 @@ class Lease:
         self._ended.set()
 
     def report(self, stage: str, progress: float) -> None:
-        """Say how far the step has come, and stop work that could no longer be committed."""
+        """Note how far the unit has come, or raise if its lease is lost."""
         if self._lost:
             raise LeaseLostError
         self._report = (stage, min(float(progress), self.most_progress))
@@ -54,16 +54,16 @@ class Lease:
         while not self._lost and not self._ended.wait(pause):
             with suppress(UnavailableError):
                 if time.monotonic() < self._deadline:
-                    self._lost = not steps.heartbeat(self.database, self.step, *self._report)
+                    self._lost = not leases.heartbeat(self.database, self.unit, *self._report)
                 else:
                     self._time_out()
 
     def _time_out(self) -> None:
-        """Record the reason now: Celery's hard limit, which follows, leaves no time to."""
+        """Fail the unit for taking too long, before its process is killed for that."""
         limit = self.database.settings.job_timeout_seconds
         reason = f"the time limit of {limit:g} s has passed (TRUSTWALK_JOB_TIMEOUT_SECONDS)"
         with suppress(LeaseLostError):
-            steps.fail(self.database, self.step, reason)
-            with log_fields(job_id=self.step.job_id, graph=self.step.graph):
-                _log.error("a %s step failed: %s", self.step.kind, reason)
+            leases.fail(self.database, self.unit, reason)
+            with log_fields(job_id=self.unit.job_id, graph=self.unit.graph):
+                _log.error("a %s unit failed: %s", self.unit.kind, reason)
         self._lost = True

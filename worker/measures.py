@@ -15,6 +15,7 @@ from trustwalk._internal import (
     betweenness_seconds,
     centralities,
     factor_pseudoinverse,
+    global_trust,
 )
 from trustwalk._vocabulary import SeedMeasure, Variant
 from trustwalk.models.store import results, snapshots
@@ -45,10 +46,10 @@ def save(
 
     measures = centralities(walk, factors)
     if "base" in diagonals:
-        measures["base_global_trust"] = _global_trust(walk, diagonals["base"])
+        measures["base_global_trust"] = global_trust(walk, diagonals["base"])
     if "blocked" in diagonals:
         unflagged = walk.without(graph_data.flagged)
-        measures["global_trust"] = _global_trust(unflagged, diagonals["blocked"])
+        measures["global_trust"] = global_trust(unflagged, diagonals["blocked"])
     elif "base" in diagonals and not len(graph_data.flagged):
         measures["global_trust"] = measures["base_global_trust"]
 
@@ -70,11 +71,11 @@ def save(
 
 
 def wants_betweenness(lease: Lease, draft: Draft, threads: int) -> bool:
-    """Say whether the graph is small or the job asks, unless that could cost the job its scores."""
+    """Say whether to compute betweenness: if the graph is small or the job asks, and it fits."""
     settings, workload = lease.database.settings, draft.workload
     size = len(workload.graph_data.agents)
     is_small = size <= settings.betweenness_agents
-    if not (is_small or lease.step.betweenness):
+    if not (is_small or lease.unit.betweenness):
         return False
     if (peak := peak_with_betweenness(draft, threads)) > settings.job_memory_bytes:
         _log.warning(
@@ -97,11 +98,6 @@ def peak_with_betweenness(draft: Draft, threads: int) -> int:
     transitions, plan = draft.workload.graph_data.ratings.transitions, draft.plan
     extra = betweenness_bytes(transitions.shape[0], transitions.nnz, plan.core_size, threads)
     return plan.memory_bytes + extra
-
-
-def _global_trust(walk: Walk, diagonal: Floats) -> Floats:
-    """Return the mean of everyone's score of each agent: (1ᵀG)_j / (n·G_jj)."""
-    return walk.solve_left(walk.is_open / walk.size) / diagonal
 
 
 def _save_seed_scores(

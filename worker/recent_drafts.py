@@ -1,6 +1,6 @@
 """The split jobs that this process has solved, kept so that its next block need not solve again.
 
-They stay while other graphs' steps are taken in between, as far as the memory budget allows.
+They stay while other graphs' units are taken in between, as far as the memory budget allows.
 """
 
 import uuid
@@ -12,7 +12,7 @@ _kept: dict[uuid.UUID, Draft] = {}
 
 
 def keep(job_id: uuid.UUID, draft: Draft) -> None:
-    """Hold a draft for its job's further steps."""
+    """Hold a draft for its job's further units."""
     _kept[job_id] = draft
 
 
@@ -28,5 +28,5 @@ def shrink_to(memory_bytes: int) -> None:
 
 
 def clear() -> None:
-    """Free them all."""
+    """Drop every draft."""
     _kept.clear()

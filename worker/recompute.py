@@ -1,6 +1,6 @@
-"""A job's three kinds of step: solve the graph, rank a block of its sources, and publish.
+"""A job's three kinds of unit: solve the graph, rank a block of its sources, and publish.
 
-A small job does all three in its first step. A large one keeps what its later steps need in its
+A small job does all three in its first unit. A large one keeps what its later units need in its
 draft snapshot, so workers share nothing but the database.
 """
 
@@ -14,8 +14,8 @@ from trustwalk._arrays import Floats
 from trustwalk._internal import Plan
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.models.db import arrays
-from trustwalk.models.jobs import jobs, steps
-from trustwalk.models.jobs.steps import LeaseLostError
+from trustwalk.models.jobs import leases, lifecycle
+from trustwalk.models.jobs.leases import LeaseLostError
 from trustwalk.models.store import graphs, loading, revisions, snapshots
 from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
@@ -31,13 +31,13 @@ _PLANNING_BYTES_PER_EDGE = 1000
 
 
 def run(lease: Lease, threads: int) -> str:
-    """Carry out a leased step, and say what came of it."""
+    """Carry out a leased unit, and say what came of it."""
     kinds = {"solve": _solve, "block": _rank_block, "publish": _finish_split_job}
-    return kinds[lease.step.kind](lease, threads)
+    return kinds[lease.unit.kind](lease, threads)
 
 
 def _solve(lease: Lease, threads: int) -> str:
-    database, step = lease.database, lease.step
+    database, unit = lease.database, lease.unit
     workload = _read(lease)
     if workload is None:
         return "the scores were already up to date"
@@ -45,9 +45,9 @@ def _solve(lease: Lease, threads: int) -> str:
     snapshot, is_exact = draft.snapshot, draft.plan.method == "exact"
     blocks = _count_blocks(lease, draft)
     if blocks > 1:
-        lease.most_progress = jobs.PROGRESS_BEFORE_BLOCKS
+        lease.most_progress = lifecycle.PROGRESS_BEFORE_BLOCKS
 
-    with steps.transaction(database, step) as connection:
+    with leases.transaction(database, unit) as connection:
         snapshots.save_graph_data(connection, snapshot.id, workload.graph_data)
         betweenness = None
         if is_exact:
@@ -63,10 +63,9 @@ def _solve(lease: Lease, threads: int) -> str:
             )
         if blocks > 1:
             arrays.save(connection, snapshot.id, {f"{_SCRATCH}sources": workload.sources})
-            steps.hold(connection, step)
             snapshots.note_betweenness(connection, snapshot.id, betweenness)
-            steps.split(connection, step, blocks)
-            recent_drafts.keep(step.job_id, draft)
+            leases.split(connection, unit, blocks)
+            recent_drafts.keep(unit.job_id, draft)
             return f"split revision {snapshot.revision} into {blocks} blocks"
 
         estimates = draft.rank(lease, connection, workload.sources, done=0.5 if is_exact else 0.1)
@@ -76,38 +75,37 @@ def _solve(lease: Lease, threads: int) -> str:
 
 
 def _rank_block(lease: Lease, threads: int) -> str:
-    database, step = lease.database, lease.step
-    draft = recent_drafts.take(step.job_id)
+    database, unit = lease.database, lease.unit
+    draft = recent_drafts.take(unit.job_id)
     if draft is None:
         lease.report("solving", 0)
         snapshot, workload = _reopen(lease)
         plan = _plan(lease, workload, snapshot.method, threads)
         draft = Draft(snapshot, workload, plan, workload.solve(plan, threads))
-    recent_drafts.keep(step.job_id, draft)
-    sources = np.array_split(draft.workload.sources, step.blocks)[step.block]
+    recent_drafts.keep(unit.job_id, draft)
+    sources = np.array_split(draft.workload.sources, unit.blocks)[unit.block]
 
-    with steps.transaction(database, step) as connection:
+    with leases.transaction(database, unit) as connection:
         estimates = draft.rank(lease, connection, sources, done=0)
         if draft.plan.method == "bounded":
-            named = {f"{_SCRATCH}diagonal/{v}/{step.block}": d for v, d in estimates.items()}
+            named = {f"{_SCRATCH}diagonal/{v}/{unit.block}": d for v, d in estimates.items()}
             arrays.save(connection, draft.snapshot.id, named)
-        steps.hold(connection, step)
-        steps.finish_block(connection, step)
-    return f"ranked block {step.block + 1} of {step.blocks}"
+        leases.finish_block(connection, unit)
+    return f"ranked block {unit.block + 1} of {unit.blocks}"
 
 
 def _finish_split_job(lease: Lease, threads: int) -> str:
-    step = lease.step
-    draft = recent_drafts.take(step.job_id)
+    unit = lease.unit
+    draft = recent_drafts.take(unit.job_id)
     lease.report("measuring", 0)
-    with steps.transaction(lease.database, step) as connection:
+    with leases.transaction(lease.database, unit) as connection:
         snapshot = _find_draft(connection, lease)
         betweenness = snapshot.betweenness_revision
         if snapshot.method == "bounded":
             workload = draft.workload if draft else _reopen(lease)[1]
             pieces = arrays.load(connection, snapshot.id, f"{_SCRATCH}diagonal/")
             estimates = {
-                variant: np.concatenate([pieces[f"{variant}/{b}"] for b in range(step.blocks)])
+                variant: np.concatenate([pieces[f"{variant}/{b}"] for b in range(unit.blocks)])
                 for variant in workload.stored(workload.settings.variants)
             }
             betweenness = _measure_from(estimates, lease, connection, snapshot, workload, threads)
@@ -117,38 +115,38 @@ def _finish_split_job(lease: Lease, threads: int) -> str:
 
 def _read(lease: Lease) -> Workload | None:
     """Read the newest revision, or end the job if an earlier one has already scored it."""
-    database, step = lease.database, lease.step
+    database, unit = lease.database, lease.unit
     lease.report("reading", 0)
-    with steps.reading(database, step) as connection:
-        graph = revisions.find_graph(connection, step.graph)
-        if graph.id != step.graph_id:  # deleted, and made again under the same name
+    with leases.reading(database, unit) as connection:
+        graph = revisions.find_graph(connection, unit.graph)
+        if graph.id != unit.graph_id:  # deleted, and made again under the same name
             raise LeaseLostError
-        if step.trigger != "change" or graph.revision > graph.scored_revision:
+        if unit.trigger != "change" or graph.revision > graph.scored_revision:
             settings = GraphSettings.model_validate(graph.settings)
             graphs.check_stored_scores(settings, graph.agents, database.settings)
             loading.check_memory(connection, graph, database.settings.job_memory_bytes)
             _make_room(lease, graph.edges * _PLANNING_BYTES_PER_EDGE)
             graph_data = loading.read(connection, graph)
             return Workload(graph_data, settings, choose_sources(graph_data, settings))
-    with steps.transaction(database, step) as connection:
-        steps.hold(connection, step)
-        jobs.note(connection, step.job_id, revision=graph.revision)
-        jobs.finish(connection, step.job_id, "succeeded")
+    with leases.transaction(database, unit) as connection:
+        leases.hold(connection, unit)
+        lifecycle.note(connection, unit.job_id, revision=graph.revision)
+        lifecycle.finish(connection, unit.job_id, "succeeded")
     return None
 
 
 def _start_draft(lease: Lease, workload: Workload, threads: int) -> Draft:
-    database, step = lease.database, lease.step
+    database, unit = lease.database, lease.unit
     lease.report("planning", 0.05)
     plan = _plan(lease, workload, workload.settings.method, threads)
-    with steps.transaction(database, step) as connection:
-        steps.hold(connection, step)
-        nightly = step.trigger == "nightly"
+    with leases.transaction(database, unit) as connection:
+        leases.hold(connection, unit)
+        nightly = unit.trigger == "nightly"
         snapshot = snapshots.draft(
-            connection, step.graph_id, workload.graph_data, workload.settings, plan, nightly=nightly
+            connection, unit.graph_id, workload.graph_data, workload.settings, plan, nightly=nightly
         )
         facts = {"snapshot_id": snapshot.id, "revision": snapshot.revision, "method": plan.method}
-        jobs.note(connection, step.job_id, **facts)
+        lifecycle.note(connection, unit.job_id, **facts)
     lease.report("solving", 0.1)
     return Draft(snapshot, workload, plan, workload.solve(plan, threads))
 
@@ -174,7 +172,7 @@ def _count_blocks(lease: Lease, draft: Draft) -> int:
 
 
 def _reopen(lease: Lease) -> tuple[Snapshot, Workload]:
-    with steps.reading(lease.database, lease.step) as connection:
+    with leases.reading(lease.database, lease.unit) as connection:
         snapshot = _find_draft(connection, lease)
         graph_data = snapshots.load_graph_data(connection, snapshot)
         sources = arrays.load(connection, snapshot.id, f"{_SCRATCH}sources")[""]
@@ -182,7 +180,7 @@ def _reopen(lease: Lease) -> tuple[Snapshot, Workload]:
 
 
 def _find_draft(connection: Connection, lease: Lease) -> Snapshot:
-    snapshot = snapshots.find(connection, lease.step.snapshot_id)
+    snapshot = snapshots.find(connection, lease.unit.snapshot_id)
     if snapshot is None:
         raise LeaseLostError
     return snapshot
@@ -206,8 +204,8 @@ def _publish(
     lease: Lease, connection: Connection, snapshot: Snapshot, betweenness: int | None
 ) -> str:
     lease.report("publishing", 0.95)
-    steps.hold(connection, lease.step, publishing=True)
+    leases.hold(connection, lease.unit, publishing=True)
     snapshots.note_betweenness(connection, snapshot.id, betweenness)
     snapshots.publish(connection, snapshot)
-    jobs.finish(connection, lease.step.job_id, "succeeded")
+    lifecycle.finish(connection, lease.unit.job_id, "succeeded")
     return f"published revision {snapshot.revision}"

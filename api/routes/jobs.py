@@ -9,7 +9,7 @@ from trustwalk import schemas
 from trustwalk.api.access import needs, require_graph
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models.jobs import jobs
+from trustwalk.models.jobs import lifecycle
 from trustwalk.schemas._fields import Name
 
 router = guarded_router("jobs")
@@ -20,7 +20,7 @@ async def request_job(
     request: Request, response: Response, graph: Name, new: schemas.NewJob | None = None
 ) -> schemas.Job:
     """Queue a recompute now, or hurry the one that is already waiting."""
-    job = await service_of(request).read(jobs.request_job, graph, new or schemas.NewJob())
+    job = await service_of(request).read(lifecycle.request_job, graph, new or schemas.NewJob())
     response.headers["Location"] = f"/v1/jobs/{job.id}"
     return job
 
@@ -30,12 +30,12 @@ async def list_jobs(
     request: Request, graph: Name, query: Annotated[schemas.JobQuery, Query()]
 ) -> schemas.JobPage:
     """A graph's jobs, newest first."""
-    return await service_of(request).read(jobs.list_jobs, graph, query)
+    return await service_of(request).read(lifecycle.list_jobs, graph, query)
 
 
 @router.get("/v1/jobs/{job_id}", openapi_extra=needs("read"))
 async def get_job(request: Request, job_id: uuid.UUID) -> schemas.Job:
     """A job's state, progress and error."""
-    job = await service_of(request).read(jobs.get_job, job_id)
+    job = await service_of(request).read(lifecycle.get_job, job_id)
     require_graph(request, job.graph)
     return job

@@ -44,6 +44,6 @@ def next_run(settings: Settings, now: datetime.datetime) -> datetime.datetime:
 
 
 def _run_time(settings: Settings, night: datetime.date) -> datetime.datetime:
-    """In UTC, a clock time that a change to or from summer time skips or repeats occurs once."""
+    """Return a night's run time in UTC, where summer time neither skips nor repeats it."""
     local = datetime.datetime.combine(night, settings.nightly_time, settings.timezone)
     return local.astimezone(datetime.UTC)

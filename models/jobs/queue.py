@@ -29,7 +29,7 @@ _QUEUE = text("""
 
 
 def after_change(connection: Connection, graph_id: int, settings: Settings) -> uuid.UUID:
-    """Queue a job that waits for the writes to pause, but not for ever."""
+    """Queue a job that starts when writes pause, and after ``max_wait_seconds`` at the latest."""
     return _queue(
         connection, graph_id, "change", False, settings.debounce_seconds, settings.max_wait_seconds
     )
@@ -42,12 +42,12 @@ def at_once(
     return _queue(connection, graph_id, trigger, betweenness, 0, 0)
 
 
-def limit_stalls(connection: Connection, *, patient: bool = False) -> None:
-    """Have the server end a transaction whose process stalls, since writers need its jobs' locks.
+def limit_stalls(connection: Connection, *, wait_for_locks: bool = False) -> None:
+    """Have the server end this transaction if its process stalls: writers need the jobs' locks.
 
-    Unless ``patient``, it also gives up on a lock rather than keep others waiting behind it.
+    Unless ``wait_for_locks``, it also gives up on a lock rather than keep others waiting behind it.
     """
-    waits = {} if patient else {"lock_timeout": _LONGEST_STALL}
+    waits = {} if wait_for_locks else {"lock_timeout": _LONGEST_STALL}
     set_local(connection, idle_in_transaction_session_timeout=_LONGEST_STALL, **waits)
 
 

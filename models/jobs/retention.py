@@ -1,11 +1,12 @@
 """Deleting what is no longer needed, so that a steady stream of writes takes bounded space."""
 
 import datetime
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, delete, func, select, text, update
 
 from trustwalk.models.db import tables
-from trustwalk.models.db.database import Database, set_local
+from trustwalk.models.db.database import Database, set_local, typed_rows
 from trustwalk.models.jobs import queue
 
 _snapshots = tables.snapshots
@@ -48,6 +49,12 @@ _VACUUM = """
 """
 
 
+class _Surplus(NamedTuple):
+    id: int
+    unwanted: bool
+    age: int
+
+
 def prune_snapshots(database: Database, graph_id: int | None = None) -> None:
     """Delete abandoned drafts and old snapshots, of one graph or all, and free their space."""
     parameters = {
@@ -59,7 +66,7 @@ def prune_snapshots(database: Database, graph_id: int | None = None) -> None:
     with database.transaction() as connection:
         queue.limit_stalls(connection)
         set_local(connection, jit="off")
-        rows = connection.execute(_SURPLUS, parameters).all()
+        rows = typed_rows(_Surplus, connection.execute(_SURPLUS, parameters))
         if not rows:
             return
         superseded = [row.id for row in rows]
@@ -72,7 +79,7 @@ def prune_snapshots(database: Database, graph_id: int | None = None) -> None:
 
 
 def prune_records(database: Database) -> None:
-    """Delete old jobs, ended sign-ins and the traces of processes that are long gone."""
+    """Delete old jobs, ended sign-ins and the check-ins of processes that have stopped."""
     age = datetime.timedelta(days=database.settings.keep_jobs_days)
     newer = tables.jobs.alias()
     # A graph's last job stays, since it may hold the reason why the graph is stale.

@@ -25,7 +25,7 @@ REMOVED = "\0"
 _snapshots = tables.snapshots
 _MATRICES = ("transitions", "distrust")
 _CSR_PARTS = ("data", "indices", "indptr")
-# Fresh reads catch up from the log of changes, so it outlives their scoring for a while.
+# How long a scored change stays in the log, which fresh reads use to catch up.
 _CHANGES_KEPT = text("interval '10 minutes'")
 
 
@@ -131,7 +131,7 @@ def publish(connection: Connection, snapshot: Snapshot) -> None:
 
 
 def save_graph_data(connection: Connection, snapshot_id: int, graph_data: GraphData) -> None:
-    """Store all of a network but its agents' ids."""
+    """Store a graph's edges, flags and seeds, with its agents' numbers but not their ids."""
     parts: arrays.Arrays = {"numbers": graph_data.numbers, "flagged": graph_data.flagged}
     for name in _MATRICES:
         matrix = getattr(graph_data.ratings, name)
@@ -142,7 +142,7 @@ def save_graph_data(connection: Connection, snapshot_id: int, graph_data: GraphD
 
 
 def load_graph_data(connection: Connection, snapshot: Snapshot) -> GraphData:
-    """Load a snapshot's network, with the ids that its agents have now."""
+    """Load a snapshot's graph, with the ids that its agents have now."""
     parts = arrays.load(connection, snapshot.id, "network/")
     numbers = parts["numbers"]
     shape = (len(numbers), len(numbers))

@@ -86,7 +86,7 @@ def test_a_worker_outlives_a_memory_error(system, traffic):
         traffic.finish()
 
 
-def test_a_step_that_hangs_is_given_up_and_its_process_replaced(system, traffic):
+def test_a_unit_that_hangs_is_given_up_and_its_process_replaced(system, traffic):
     graph = system.graph(PAPER_EDGES)
     scores = graph.top("4")
     with (
@@ -96,12 +96,12 @@ def test_a_step_that_hangs_is_given_up_and_its_process_replaced(system, traffic)
         graph.record([("4", "2")])
 
         def hanging():
-            # On a busy machine the time can run out before the gate, and the step just returns.
+            # On a busy machine the time can run out before the gate, and the unit just returns.
             if system.jobs(graph.name)[0]["state"] == "failed" and not gate.ports():
                 graph.post("/jobs", status=202)
             return system.waiting_at(gate)[1]
 
-        child = wait_for(hanging, "a step to hang")
+        child = wait_for(hanging, "a unit to hang")
         wait_for(lambda: worker.pool() not in ([], [child]), "the hard limit")
         assert_failed_and_still_served(system, graph, scores, "TRUSTWALK_JOB_TIMEOUT_SECONDS")
     system.expire_leases(traffic.graph)

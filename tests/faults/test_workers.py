@@ -59,16 +59,16 @@ def test_a_worker_paused_past_its_lease_changes_nothing_when_it_resumes(system, 
     redone = system.job_when(job, state="succeeded")
     traffic.catches_up()
 
-    dropped = len(worker.records("dropped a solve step"))
+    dropped = len(worker.records("dropped a solve unit"))
     worker.resume()
-    wait_for(lambda: len(worker.records("dropped a solve step")) > dropped, "it to give up")
+    wait_for(lambda: len(worker.records("dropped a solve unit")) > dropped, "it to give up")
 
     assert system.job_when(job, state="succeeded") == redone
     assert not [r for r in worker.records("published") if r["job_id"] == job["id"]]
     traffic.finish()
 
 
-def test_sigterm_lets_the_running_step_finish_and_leaves_nothing_behind(system, traffic):
+def test_sigterm_lets_the_running_unit_finish_and_leaves_nothing_behind(system, traffic):
     with system.gate("ranking", traffic.graph) as gate:
         worker, _ = system.held_at(gate)
         job, pid = running_job(system, traffic), worker.pid

@@ -1,4 +1,4 @@
-"""Jobs within the test's own process, one step at a time."""
+"""Jobs within the test's own process, one unit at a time."""
 
 import pytest
 
@@ -9,11 +9,8 @@ class Alarms:
     def __init__(self):
         self.delays = []
 
-    def wake(self, delay=None):
+    def __call__(self, delay=0):
         self.delays.append(delay)
-
-    def wake_soon(self):
-        self.wake()
 
 
 @pytest.fixture
@@ -23,7 +20,7 @@ def waker():
 
 @pytest.fixture
 def elapse(sql):
-    """Let time pass for jobs, steps and changes, by moving their times back."""
+    """Let time pass for jobs, units and changes, by moving their times back."""
     times = {
         "jobs": ("run_at", "deadline", "alarm_at", "created_at", "started_at", "finished_at"),
         "steps": ("run_at", "lease_until"),

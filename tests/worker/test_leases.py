@@ -8,10 +8,10 @@ import pytest
 from tests.support.service import PAPER_EDGES
 from tests.support.stack import wait_for
 from trustwalk.errors import UnavailableError
-from trustwalk.models.jobs import jobs, queue, steps
-from trustwalk.worker.celery.sweeping import sweep
+from trustwalk.models.jobs import leases, lifecycle, queue
 from trustwalk.worker.lease import Lease
-from trustwalk.worker.stepping import run_step
+from trustwalk.worker.runner import run_unit
+from trustwalk.worker.sweep import sweep
 
 
 def last_job(graph):
@@ -19,10 +19,10 @@ def last_job(graph):
 
 
 def claim(database):
-    return steps.claim(database, "test")
+    return leases.claim(database, "test")
 
 
-def test_workers_that_claim_at_once_never_share_a_step(new_graph, database):
+def test_workers_that_claim_at_once_never_share_a_unit(new_graph, database):
     for name in "abcde":
         new_graph(name=name).record(PAPER_EDGES)
     together = threading.Barrier(8)
@@ -32,40 +32,58 @@ def test_workers_that_claim_at_once_never_share_a_step(new_graph, database):
         return list(iter(lambda: claim(database), None))
 
     with ThreadPoolExecutor(8) as pool:
-        claimed = [step.graph for found in pool.map(claim_all, range(8)) for step in found]
+        claimed = [unit.graph for found in pool.map(claim_all, range(8)) for unit in found]
     assert sorted(claimed) == list("abcde")
 
 
-def test_a_step_is_taken_back_only_when_its_heartbeats_have_stopped(paper, database, elapse):
+def test_a_unit_is_taken_back_only_when_its_heartbeats_have_stopped(paper, database, elapse):
     paper.record([("a", "b")])
-    step = claim(database)
+    unit = claim(database)
     for _ in range(4):
         elapse(10)
-        assert not steps.reclaim_expired(database)
-        assert steps.heartbeat(database, step, "solving", 0.25)
+        assert not leases.reclaim_expired(database)
+        assert leases.heartbeat(database, unit, "solving", 0.25)
     assert (last_job(paper)["stage"], last_job(paper)["progress"]) == ("solving", 0.25)
 
     elapse(31)
-    assert steps.reclaim_expired(database) == [step]
-    assert not steps.heartbeat(database, step, "solving", 0.5)
+    assert leases.reclaim_expired(database) == [unit]
+    assert not leases.heartbeat(database, unit, "solving", 0.5)
 
 
-def test_a_worker_that_lost_its_lease_cannot_touch_its_successors_step(paper, database, elapse):
+def test_a_worker_that_lost_its_lease_cannot_touch_its_successors_unit(paper, database, elapse):
     paper.record([("a", "b")])
     lost = claim(database)
     elapse(31)
-    steps.reclaim_expired(database)
+    leases.reclaim_expired(database)
     successor = claim(database)
     assert successor.id == lost.id
 
-    run_step(database, lost)
-    assert not steps.heartbeat(database, lost, "solving", 0.5)
+    run_unit(database, lost)
+    assert not leases.heartbeat(database, lost, "solving", 0.5)
     assert paper.get()["stale"]
     assert (last_job(paper)["state"], last_job(paper)["attempts"]) == ("running", 2)
 
-    run_step(database, successor)
+    run_unit(database, successor)
     assert not paper.get()["stale"]
     assert (last_job(paper)["state"], last_job(paper)["error"]) == ("succeeded", None)
+
+
+def test_a_transaction_that_never_asks_about_its_lease_cannot_commit_without_it(
+    paper, database, elapse, sql
+):
+    paper.record([("a", "b")])
+    unit = claim(database)
+
+    def write(night):
+        with leases.transaction(database, unit) as connection:
+            connection.exec_driver_sql(f"INSERT INTO trustwalk.nightly_runs VALUES ('{night}')")
+
+    write("2001-01-01")
+    elapse(31)
+    leases.reclaim_expired(database)
+    with pytest.raises(leases.LeaseLostError):
+        write("2002-02-02")
+    assert sql("SELECT CAST(night AS text) FROM trustwalk.nightly_runs") == [("2001-01-01",)]
 
 
 @pytest.mark.settings(lease_seconds=0.2)
@@ -75,19 +93,19 @@ def test_a_thread_renews_the_lease_and_stops_the_work_once_it_is_lost(paper, dat
         lease.report("ranking", 0.5)
         wait_for(lambda: last_job(paper)["stage"] == "ranking", "a heartbeat")
         paper.delete(status=204)
-        with pytest.raises(steps.LeaseLostError):
+        with pytest.raises(leases.LeaseLostError):
             wait_for(lambda: lease.report("ranking", 0.6), "the loss to be noticed")
 
 
 def test_a_stalled_publisher_cannot_hold_up_writers_even_without_beat(paper, database, monkeypatch):
     paper.record([("a", "b")])
-    step = claim(database)
+    unit = claim(database)
     monkeypatch.setattr(queue, "_LONGEST_STALL", "300ms")
     written = []
 
     def stall():
-        with steps.transaction(database, step) as connection:
-            steps.hold(connection, step, publishing=True)
+        with leases.transaction(database, unit) as connection:
+            leases.hold(connection, unit, publishing=True)
             written.append(paper.record([("b", "c")])["revision"])
 
     with pytest.raises(UnavailableError):
@@ -99,13 +117,13 @@ def test_a_stalled_publisher_cannot_hold_up_writers_even_without_beat(paper, dat
 def test_retries_wait_ever_longer_and_end(paper, database, elapse):
     paper.record([("a", "b")])
     for delay in (100, 200):
-        assert steps.fail(database, claim(database), "no luck") == delay
+        assert leases.fail(database, claim(database), "no luck") == delay
         assert last_job(paper)["error"] == "no luck"
         elapse(delay - 50)
         assert claim(database) is None
         elapse(51)
 
-    assert steps.fail(database, claim(database), "no luck again") is None
+    assert leases.fail(database, claim(database), "no luck again") is None
     job = last_job(paper)
     assert (job["state"], job["attempts"], job["error"]) == ("failed", 3, "no luck again")
 
@@ -114,17 +132,17 @@ def test_retries_wait_ever_longer_and_end(paper, database, elapse):
 def test_a_graph_left_stale_gets_three_more_jobs_ever_further_apart(paper, database, elapse):
     paper.record([("a", "b")])
     for wait in (300, 1200, 4800):
-        steps.fail(database, claim(database), "no luck")
+        leases.fail(database, claim(database), "no luck")
         elapse(wait - 100)
-        jobs.queue_neglected(database)
-        assert not steps.is_work_due(database)
+        lifecycle.queue_neglected(database)
+        assert not leases.is_work_due(database)
         elapse(101)
-        jobs.queue_neglected(database)
-    steps.fail(database, claim(database), "no luck")
+        lifecycle.queue_neglected(database)
+    leases.fail(database, claim(database), "no luck")
 
     elapse(10**6)
-    jobs.queue_neglected(database)
-    assert not steps.is_work_due(database)
+    lifecycle.queue_neglected(database)
+    assert not leases.is_work_due(database)
 
     paper.record([("b", "c")])
     assert paper.score()
@@ -139,8 +157,8 @@ def test_a_job_that_crosses_a_limit_is_not_tried_again(new_graph, database, elap
     assert "TRUSTWALK_JOB_MEMORY_MB" in job["error"]
 
     elapse(10**6)
-    jobs.queue_neglected(database)
-    assert not steps.is_work_due(database)
+    lifecycle.queue_neglected(database)
+    assert not leases.is_work_due(database)
 
 
 def test_an_error_while_writing_leaves_a_reason_and_no_rows(paper, sql):
@@ -157,26 +175,26 @@ def test_an_error_while_writing_leaves_a_reason_and_no_rows(paper, sql):
 
 def test_the_job_of_a_deleted_graph_leaves_its_namesake_alone(paper, database, new_graph):
     paper.record([("a", "b")])
-    step = claim(database)
+    unit = claim(database)
     paper.delete(status=204)
     namesake = new_graph()
     namesake.record([("x", "y")])
 
-    run_step(database, step)
+    run_unit(database, unit)
     assert namesake.get()["scored_revision"] == 0
     assert last_job(namesake)["state"] == "queued"
 
 
 def test_the_sweep_wakes_a_worker_only_for_work_that_is_due(paper, database, waker):
     sweep(database, waker)
-    assert [step.trigger for step in paper.score()] == ["nightly"]
+    assert [unit.trigger for unit in paper.score()] == ["nightly"]
     waker.delays.clear()
 
     sweep(database, waker)
     assert not waker.delays
     paper.record([("a", "b")])
     sweep(database, waker)
-    assert waker.delays == [None]
+    assert waker.delays == [0]
 
 
 def test_a_duty_that_cannot_get_its_lock_does_not_end_the_sweep(

@@ -5,8 +5,8 @@ import datetime
 import pytest
 
 from tests.support.service import PAPER_EDGES, run_jobs
-from trustwalk.models.jobs import nightly, steps
-from trustwalk.worker.stepping import run_step, take_a_step
+from trustwalk.models.jobs import leases, nightly
+from trustwalk.worker.runner import run_unit, take_unit
 
 debounced = pytest.mark.settings(debounce_seconds=100, max_wait_seconds=1000)
 
@@ -47,7 +47,7 @@ def test_a_request_hurries_the_waiting_job_and_later_writes_cannot_delay_it(new_
     job = graph.post("/jobs", status=202)
     graph.record([("b", "c")])
 
-    assert [step.trigger for step in graph.score()] == ["manual"]
+    assert [unit.trigger for unit in graph.score()] == ["manual"]
     assert [(j["id"], j["revision"]) for j in graph.get("/jobs")["jobs"]] == [(job["id"], 2)]
 
 
@@ -57,14 +57,14 @@ def test_one_alarm_is_set_for_a_waiting_job_and_another_once_it_has_moved(
 ):
     graph = new_graph()
     graph.record([("a", "b")])
-    take_a_step(database, waker)
+    take_unit(database, waker)
     elapse(60)
     graph.record([("b", "c")])
-    take_a_step(database, waker)
+    take_unit(database, waker)
     assert len(waker.delays) == 1
 
     elapse(41)
-    take_a_step(database, waker)
+    take_unit(database, waker)
     first, second = waker.delays
     assert 60 < first <= 100
     assert 0 < second <= 59
@@ -72,12 +72,12 @@ def test_one_alarm_is_set_for_a_waiting_job_and_another_once_it_has_moved(
 
 def test_a_write_during_a_job_gets_the_next_one_which_waits_its_turn(paper, database):
     paper.record([("a", "b")])
-    step = steps.claim(database, "test")
+    unit = leases.claim(database, "test")
     paper.record([("b", "c")])
 
     assert states(paper) == ["queued", "running", "succeeded"]
-    assert steps.claim(database, "test") is None
-    run_step(database, step)
+    assert leases.claim(database, "test") is None
+    run_unit(database, unit)
     snapshot = paper.get()["computed_at"]
     # The first job read the graph after the second write, which leaves the second nothing to do.
     assert len(paper.score()) == 1
@@ -88,11 +88,11 @@ def test_a_write_during_a_job_gets_the_next_one_which_waits_its_turn(paper, data
 def test_a_worker_passes_the_wake_up_on_only_while_work_is_left(new_graph, database, waker):
     for name in "ab":
         new_graph(name=name).record(PAPER_EDGES)
-    take_a_step(database, waker)
+    take_unit(database, waker)
     assert waker.delays
 
     waker.delays.clear()
-    take_a_step(database, waker)
+    take_unit(database, waker)
     assert not waker.delays
 
 
@@ -102,4 +102,4 @@ def test_a_change_goes_before_the_nightly_jobs_of_other_graphs(new_graph, databa
     nightly.run_if_due(database, datetime.datetime.now(datetime.UTC))
     new_graph(name="c").record(PAPER_EDGES)
 
-    assert [step.trigger for step in run_jobs(database)] == ["change", "nightly", "nightly"]
+    assert [unit.trigger for unit in run_jobs(database)] == ["change", "nightly", "nightly"]

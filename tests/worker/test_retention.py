@@ -8,8 +8,8 @@ import pytest
 from tests.support.oracles import agent_ids
 from tests.support.service import PAPER_EDGES
 from tests.support.traffic import first_rows
-from trustwalk.models.jobs import nightly, retention, steps
-from trustwalk.worker.stepping import take_a_step
+from trustwalk.models.jobs import leases, nightly, retention
+from trustwalk.worker.runner import take_unit
 
 
 def revisions_in(sql, table):
@@ -86,9 +86,9 @@ def test_a_stream_of_writes_reuses_the_space_of_old_snapshots(new_graph, databas
     sizes = []
     for _ in range(24):
         graph.record([(agents[0], agents[1])])
-        take_a_step(database, waker)
+        take_unit(database, waker)
         sizes.append(sql(size, tables)[0][0])
 
-    assert not steps.is_work_due(database)
+    assert not leases.is_work_due(database)
     # Without reuse, 24 snapshots would take nearly four times the space of six.
     assert sizes[-1] < sizes[5] * 2

@@ -10,10 +10,10 @@ from tests.support.oracles import agent_ids
 from tests.support.service import PAPER_EDGES, run_jobs
 from tests.support.traffic import first_rows
 from trustwalk.models.db.database import Database
-from trustwalk.models.jobs import retention, steps
+from trustwalk.models.jobs import leases, retention
 from trustwalk.worker import recent_drafts
 from trustwalk.worker.drafts import Workload
-from trustwalk.worker.stepping import run_step, take_a_step
+from trustwalk.worker.runner import run_unit, take_unit
 
 AGENTS = agent_ids(8)
 EDGES = first_rows(AGENTS, random.Random(0))
@@ -54,12 +54,12 @@ def contents(sql):
 
 
 def run_one(database, *, afresh=False):
-    """Take a step. `afresh`, it is as another worker would, which has nothing in memory."""
+    """Take a unit. `afresh`, it is as another worker would, which has nothing in memory."""
     if afresh:
         recent_drafts.clear()
-    if step := steps.claim(database, "test"):
-        run_step(database, step)
-    return step
+    if unit := leases.claim(database, "test"):
+        run_unit(database, unit)
+    return unit
 
 
 def last_job(graph):
@@ -76,14 +76,14 @@ def full_graph(new_graph, **settings):
 
 @pytest.mark.parametrize("method", ["exact", "bounded"])
 @pytest.mark.parametrize("sources", [None, AGENTS[2:6]], ids=["all", "named"])
-def test_blocks_store_the_same_rows_as_one_step(new_graph, splitting, sql, method, sources):
+def test_blocks_store_the_same_rows_as_one_unit(new_graph, splitting, sql, method, sources):
     graph = full_graph(new_graph, method=method, sources=sources)
-    assert [step.kind for step in graph.score()] == ["solve"]
+    assert [unit.kind for unit in graph.score()] == ["solve"]
     whole = contents(sql)
     assert all(whole)
 
     graph.post("/jobs", status=202)
-    taken = [step.kind for step in iter(lambda: run_one(splitting, afresh=True), None)]
+    taken = [unit.kind for unit in iter(lambda: run_one(splitting, afresh=True), None)]
 
     assert taken == ["solve", *["block"] * len(sources or AGENTS), "publish"]
     assert (last_job(graph)["state"], last_job(graph)["method"]) == ("succeeded", method)
@@ -114,9 +114,9 @@ def test_a_small_graph_goes_between_blocks_without_making_them_solve_again(
     big, small = new_graph(name="big"), new_graph(name="small")
     big.record(EDGES)
     for _ in range(3):
-        take_a_step(splitting, waker)
+        take_unit(splitting, waker)
     small.record(PAPER_EDGES)
-    take_a_step(database, waker)
+    take_unit(database, waker)
     assert (small.get()["stale"], big.get()["stale"]) == (False, True)
 
     run_jobs(splitting)
@@ -129,11 +129,11 @@ def test_busy_graphs_cannot_starve_a_split_job(new_graph, database, splitting, w
     big.record(EDGES)
     run_one(splitting)
     busy.record(PAPER_EDGES)
-    monkeypatch.setattr("trustwalk.worker.stepping._yielding_since", time.monotonic() - 61)
+    monkeypatch.setattr("trustwalk.worker.runner._yielding_since", time.monotonic() - 61)
 
-    take_a_step(database, waker)
+    take_unit(database, waker)
     assert (last_job(big)["blocks_done"], busy.get()["stale"]) == (1, True)
-    take_a_step(database, waker)
+    take_unit(database, waker)
     assert (last_job(big)["blocks_done"], busy.get()["stale"]) == (1, False)
 
 
@@ -160,10 +160,10 @@ def test_a_block_that_keeps_failing_fails_the_job_and_fences_the_others(paper, s
     paper.record([("4", "2")])
     run_one(splitting)
     run_one(splitting)
-    slow = steps.claim(splitting, "test")
+    slow = leases.claim(splitting, "test")
     for _ in range(3):
-        steps.fail(splitting, steps.claim(splitting, "test"), "no luck")
-    run_step(splitting, slow)
+        leases.fail(splitting, leases.claim(splitting, "test"), "no luck")
+    run_unit(splitting, slow)
     retention.prune_snapshots(splitting)
 
     job = last_job(paper)

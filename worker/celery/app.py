@@ -16,9 +16,9 @@ from trustwalk.config.logs import configure_logging
 from trustwalk.config.settings import load_settings
 from trustwalk.errors import InvalidInputError, TrustwalkError, UnavailableError
 from trustwalk.models.db.database import Database
-from trustwalk.models.jobs import jobs
+from trustwalk.models.jobs import lifecycle
 from trustwalk.schemas import NewJob
-from trustwalk.worker.celery import sweeping
+from trustwalk.worker import sweep
 from trustwalk.worker.celery.config import RECOMPUTE, SWEEP, WORK, make_app
 from trustwalk.worker.celery.wake import Waker
 
@@ -31,21 +31,23 @@ app = make_app(_settings, timeout_seconds=5)
 
 
 def work() -> None:
-    """Take one step of one job, if any is due."""
+    """Take one unit of one job, if any is due."""
     if _warming_up.is_alive():
         _warming_up.join(_WARM_UP_WAIT_SECONDS)
     if _warming_up.is_alive():
         # Another process may be ready sooner, and waiting here would count against the time limit.
         _services()[1].wake()
         return
-    from trustwalk.worker import stepping
+    from trustwalk.worker import runner
 
-    stepping.take_a_step(*_checked_services())
+    database, waker = _checked_services()
+    runner.take_unit(database, lambda delay: waker.wake(delay) if delay else waker.wake_soon())
 
 
-def sweep() -> None:
-    """Do what a lost message, a dead worker or the time of night calls for."""
-    sweeping.sweep(*_checked_services())
+def run_sweep() -> None:
+    """Run the periodic sweep."""
+    database, waker = _checked_services()
+    sweep.sweep(database, waker.wake_soon)
 
 
 def recompute(graph: str, betweenness: bool = False) -> None:
@@ -53,7 +55,7 @@ def recompute(graph: str, betweenness: bool = False) -> None:
     if not isinstance(graph, str) or not isinstance(betweenness, bool):
         raise InvalidInputError(f"{RECOMPUTE} takes a graph's name, and true or false")
     database, _ = _checked_services()
-    jobs.request_job(database, graph, NewJob(betweenness=betweenness))
+    lifecycle.request_job(database, graph, NewJob(betweenness=betweenness))
 
 
 @functools.cache
@@ -69,7 +71,7 @@ def _checked_services() -> tuple[Database, Waker]:
 
 
 def _register(name: str, task: Callable[..., None], **options: Any) -> None:
-    """An error that Trustwalk raises on purpose is one line in the log, not a traceback."""
+    """Add a task to the app. Trustwalk's own errors are logged in one line, with no traceback."""
 
     @functools.wraps(task)
     def logged(*args: Any, **kwargs: Any) -> None:
@@ -87,7 +89,7 @@ def _register(name: str, task: Callable[..., None], **options: Any) -> None:
 
 def _warm_up() -> None:
     try:
-        importlib.import_module("trustwalk.worker.stepping")
+        importlib.import_module("trustwalk.worker.runner")
         importlib.import_module("trustwalk.worker.warm_up").solve_a_sample()
     except Exception:
         _log.exception("could not load the solver ahead of the first job")
@@ -104,7 +106,7 @@ def _start_pool_process(**_: object) -> None:
 _warming_up = threading.Thread(target=_warm_up, name="warm-up", daemon=True)
 
 _register(WORK, work)
-_register(SWEEP, sweep)
+_register(SWEEP, run_sweep)
 # Until its job is in the database, this message is the only record of the request.
 _register(
     RECOMPUTE,

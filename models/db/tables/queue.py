@@ -49,7 +49,7 @@ jobs = Table(
     Index(None, "graph_id", "state", unique=True, postgresql_where=text("finished_at IS NULL")),
 )
 
-# What is left to do of the running jobs. A worker leases a step and deletes it when done.
+# The units of work that running jobs have left. A worker leases one and deletes it when done.
 steps = Table(
     "steps",
     metadata,

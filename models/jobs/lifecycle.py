@@ -1,4 +1,4 @@
-"""Asking for jobs, following them and ending them."""
+"""A job's record: requesting a job, describing it, and noting how it went."""
 
 import bisect
 import math
@@ -23,17 +23,17 @@ PROGRESS_BEFORE_BLOCKS = 0.1
 
 _DESCRIBE = f"""
     SELECT j.id, g.name AS graph, j.trigger, j.state, j.blocks, j.blocks_done, j.attempts,
-           j.revision, j.method, j.error, j.created_at, j.started_at, j.finished_at, step.stage,
+           j.revision, j.method, j.error, j.created_at, j.started_at, j.finished_at, unit.stage,
            CASE WHEN j.state = 'succeeded' THEN 1
-                WHEN j.blocks > 0 THEN (j.blocks_done + step.in_blocks) / j.blocks
+                WHEN j.blocks > 0 THEN (j.blocks_done + unit.in_blocks) / j.blocks
                     * (0.95 - {PROGRESS_BEFORE_BLOCKS}) + {PROGRESS_BEFORE_BLOCKS}
-                ELSE step.progress END AS progress,
+                ELSE unit.progress END AS progress,
            CAST(extract(epoch FROM j.created_at) * 1000000 AS bigint) AS place
     FROM trustwalk.jobs j JOIN trustwalk.graphs g ON g.id = j.graph_id, LATERAL (
         SELECT min(stage) AS stage, coalesce(sum(progress), 0) AS progress,
                coalesce(sum(progress) FILTER (WHERE kind = 'block'), 0) AS in_blocks
         FROM trustwalk.steps WHERE job_id = j.id
-    ) AS step
+    ) AS unit
 """
 _GET = text(f"{_DESCRIBE} WHERE j.id = :id")
 _LIST = text(f"""
@@ -114,7 +114,7 @@ def finish(
     error: str | None = None,
     refused: bool = False,
 ) -> None:
-    """End a job whose lock is held. Deleting its steps fences every worker that has one."""
+    """End a job whose lock is held. Its units are deleted, so no worker can commit more for it."""
     jobs, totals = tables.jobs.c, tables.job_totals.c
     connection.execute(delete(tables.steps).where(tables.steps.c.job_id == job_id))
     took = connection.execute(

@@ -15,7 +15,7 @@ from prometheus_client.utils import floatToGoString
 
 from trustwalk.errors import UnavailableError
 from trustwalk.models.db.database import Database
-from trustwalk.models.jobs.jobs import DURATION_BUCKETS
+from trustwalk.models.jobs.lifecycle import DURATION_BUCKETS
 from trustwalk.models.store import health
 
 _PER_GRAPH = {

@@ -9,7 +9,7 @@ from trustwalk.cli._output.progress import Report, working
 from trustwalk.cli._output.text import note
 from trustwalk.errors import ConflictError, UnavailableError
 from trustwalk.models.db.database import Database
-from trustwalk.models.jobs import jobs
+from trustwalk.models.jobs import lifecycle
 from trustwalk.models.store import graphs, health
 from trustwalk.schemas import Job, JobQuery
 
@@ -21,7 +21,7 @@ def wait_for_job(database: Database, job_id: uuid.UUID, seconds: float | None) -
     """Return the job once it has ended, well or not."""
     with working(_WAITING) as report:
         for _ in _polls(database, seconds):
-            job = jobs.get_job(database, job_id)
+            job = lifecycle.get_job(database, job_id)
             if job.finished_at is not None:
                 return job
             _report(report, job)
@@ -36,7 +36,7 @@ def wait_for_revision(database: Database, graph: str, revision: int, seconds: fl
             if described.scored_revision >= revision:
                 return
             # A write queues its job as it commits, so the newest job is that one or a later one.
-            newest = jobs.list_jobs(database, graph, JobQuery(limit=2)).jobs
+            newest = lifecycle.list_jobs(database, graph, JobQuery(limit=2)).jobs
             if newest and described.revision >= revision:
                 check_job(newest[0])
                 _report(report, next((job for job in newest if job.state == "running"), newest[0]))

@@ -13,6 +13,7 @@ from trustwalk._engine.markov import (
     centralities,
     factor_pseudoinverse,
 )
+from trustwalk._engine.markov.factors import global_trust
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.ratings import Ratings, Rules, combine_ratings
 from trustwalk._engine.solver import Plan, Rankings, Scorer, make_plan, make_scorer
@@ -38,6 +39,7 @@ __all__ = [
     "chain_of",
     "combine_ratings",
     "factor_pseudoinverse",
+    "global_trust",
     "make_plan",
     "make_scorer",
     "rank",

@@ -30,7 +30,7 @@ def recompute(
     Example: `trustwalk recompute market --wait`
     """
     from trustwalk.cli._waiting import check_job, wait_for_job
-    from trustwalk.models.jobs.jobs import request_job
+    from trustwalk.models.jobs.lifecycle import request_job
     from trustwalk.schemas import NewJob
 
     with open_database() as database:
@@ -58,7 +58,7 @@ def jobs(
 
     Example: `trustwalk jobs market --state failed`
     """
-    from trustwalk.models.jobs.jobs import list_jobs
+    from trustwalk.models.jobs.lifecycle import list_jobs
     from trustwalk.schemas import Job, JobQuery
 
     fields = tuple(Job.model_fields)
@@ -90,7 +90,7 @@ def _print_jobs(page: "JobPage") -> None:
 
 
 def _find(graph: str, job_id: uuid.UUID) -> "Job":
-    from trustwalk.models.jobs.jobs import get_job
+    from trustwalk.models.jobs.lifecycle import get_job
 
     with open_database() as database:
         job = get_job(database, job_id)

@@ -10,8 +10,8 @@ from trustwalk.api.app import create_app
 from trustwalk.config.settings import load_settings
 from trustwalk.migrations import migrate
 from trustwalk.models.db.database import Database
-from trustwalk.models.jobs import retention, steps
-from trustwalk.worker.stepping import run_step
+from trustwalk.models.jobs import leases, retention
+from trustwalk.worker.runner import run_unit
 
 #: The trust network of Boley, Buendia and Golnari's paper.
 PAPER_EDGES = [
@@ -27,11 +27,11 @@ def interactions(edges):
 
 
 def run_jobs(database):
-    """Do here what workers would: run every step that is due. Return the steps."""
+    """Do here what workers would: run every unit that is due. Return the units."""
     taken = []
-    while step := steps.claim(database, "test"):
-        run_step(database, step)
-        taken.append(step)
+    while unit := leases.claim(database, "test"):
+        run_unit(database, unit)
+        taken.append(unit)
     retention.prune_snapshots(database)
     return taken
 

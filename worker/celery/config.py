@@ -57,10 +57,10 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
         worker_proc_alive_timeout=60,
         worker_hijack_root_logger=False,
         worker_redirect_stdouts=False,
-        # A step that runs too long gives its lease up by itself. This ends the process if it still
+        # A unit that runs too long gives its lease up by itself. This ends the process if it still
         # does not return; a soft limit would wait for a BLAS call.
         task_time_limit=settings.job_timeout_seconds + settings.lease_seconds,
-        beat_scheduler="trustwalk.worker.celery.sweeping:SelfReliantScheduler",
+        beat_scheduler="trustwalk.worker.celery.scheduler:SelfReliantScheduler",
         beat_max_loop_interval=settings.sweep_seconds,
         beat_schedule={
             "sweep": {"task": SWEEP, "schedule": settings.sweep_seconds, "last_run_at": _LONG_AGO}

@@ -25,7 +25,7 @@ _MISSED_CHECK_INS = 4
 
 
 def run_worker(settings: Settings) -> None:
-    """Take jobs until stopped. After SIGTERM, the steps that are running finish first."""
+    """Take jobs until stopped. After SIGTERM, the units that are running finish first."""
     with _running(settings, "worker") as app:
         worker = app.Worker(
             concurrency=settings.worker_processes,

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from trustwalk.models.jobs import jobs, steps
+from trustwalk.models.jobs import leases, lifecycle
 
 
 def test_the_first_view_gives_findings_freshness_and_the_next_nightly_run(tab, site):
@@ -73,7 +73,7 @@ def test_a_stale_answer_says_so_and_refreshes_by_itself(tab, site):
 def test_a_job_shows_its_progress_and_then_its_error(tab, site):
     graph = site.new_graph([("a", "b")])
     graph.record([("b", "c")])
-    step = steps.claim(site.database, "test")
+    unit = leases.claim(site.database, "test")
     site.database.fetch("UPDATE trustwalk.steps SET stage = 'ranking', progress = 0.42", {})
     tab.visit(graph, "jobs")
     expect(tab.table("Jobs")).to_contain_text("Ranking · 42%")
@@ -81,6 +81,8 @@ def test_a_job_shows_its_progress_and_then_its_error(tab, site):
     expect(tab.page.get_by_role("banner")).to_contain_text("Scoring 42%")
 
     with site.database.transaction() as connection:
-        jobs.finish(connection, step.job_id, "failed", error="the <core> is too big", refused=True)
+        lifecycle.finish(
+            connection, unit.job_id, "failed", error="the <core> is too big", refused=True
+        )
     expect(tab.table("Jobs")).to_contain_text("FailedThe <core> is too big.")
     expect(tab.page.get_by_role("banner")).to_contain_text("Scoring failed")

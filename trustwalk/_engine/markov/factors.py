@@ -59,3 +59,8 @@ def centralities(walk: Walk, factors: Factors) -> dict[str, Floats]:
         "closeness": m * (z_diagonal - lifetimes) - n,
         "mean_commute_time": z_diagonal - means + z_diagonal.sum() / m,
     }
+
+
+def global_trust(walk: Walk, diagonal: Floats) -> Floats:
+    """Return the mean of everyone's score of each agent, (1ᵀN)_j / (n·N_jj), in one solve."""
+    return walk.solve_left(walk.is_open / walk.size) / diagonal

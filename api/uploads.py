@@ -1,4 +1,4 @@
-"""Taking a file as a request's raw body."""
+"""Receive a file as a request's raw body, with its read options as query parameters."""
 
 import dataclasses
 import tempfile
@@ -59,7 +59,7 @@ class ListQuery(_FileQuery):
 
 @asynccontextmanager
 async def received_file(request: Request) -> AsyncIterator[BinaryIO]:
-    """Spool the body first, so that a slow sender holds no thread, connection or lock."""
+    """Save the body to a temporary file, so that a slow sender holds no thread or lock."""
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise InvalidInputError("send the file itself as the body (curl --data-binary), not a form")
     request.scope["body_limit"] = service_of(request).settings.max_import_bytes

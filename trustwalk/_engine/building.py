@@ -1,4 +1,4 @@
-"""From batches of interactions to numbered agents and their ratings."""
+"""Gather the reader's batches into arrays of interactions between numbered agents."""
 
 import time
 from collections.abc import Iterable
@@ -85,7 +85,7 @@ def moment(at: datetime | float | None) -> datetime:
 
 
 def _without_retries(table: pa.Table) -> pa.Table:
-    """As in the service, a different interaction under a used id is refused, not dropped."""
+    """Drop rows that repeat an interaction id. Refuse one that differs from the first."""
     codes = table["id"].dictionary_encode().combine_chunks().indices.fill_null(-1).to_numpy()
     _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
     is_retry = (codes >= 0) & (firsts[groups] != np.arange(len(codes)))

@@ -1,8 +1,8 @@
-"""The guard that keeps an exported text from being run as a formula, and its exact inverse.
+"""Guard exported text from being run as a spreadsheet formula, and undo that guard.
 
-A guarded text has an apostrophe in front. The same guard saves what reading CSV would otherwise
-lose: a leading comment marker, and spaces at either end. To save trailing spaces it closes with a
-second apostrophe, and so must also close after a text that ends in one.
+A guarded text has an apostrophe in front. The guard also protects what reading CSV would lose: a
+leading comment marker, and spaces at either end. A guarded text that ends in a space or an
+apostrophe gets a closing apostrophe too.
 """
 
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ def guard(texts: pa.Array) -> pa.Array:
 
 
 def find_guarded(texts: pa.Array) -> pa.Array:
-    """Which texts `guard` could have written. ``'tis`` is not one."""
+    """Return a mask of the texts that `guard` could have written. ``'tis`` is not one."""
     return pc.match_substring_regex(texts, rf"(?s)^'(?:{_RISKY_START}|.*[{_SPACE}]'$)")
 
 

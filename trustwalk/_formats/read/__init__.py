@@ -1,8 +1,9 @@
 """One reader for every file and object that holds interactions, flags or seeds.
 
-A file passes through three stages. ``source`` and ``decoding`` turn it into bounded bytes or text;
-a format's module cuts that into ``Rows`` of uninterpreted cells; ``edges`` or ``lists`` decides
-what each column means and converts it. All of them write what they decide into one ``Reading``.
+A file passes through three stages. ``source`` and ``decoding`` turn it into bytes or text of a
+limited size. A format's module cuts that into chunks of ``RawRows``. ``edges`` or ``lists`` then
+decides what each column means and converts it. Every stage records its decisions in one
+``Reading``.
 """
 
 from trustwalk._formats.read.edges import EDGE_SCHEMA, EdgeReader, open_edges

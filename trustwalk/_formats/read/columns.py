@@ -4,7 +4,7 @@ import re
 
 from trustwalk._formats.read.names import ROLES, locate, locate_given, locate_pair, plain
 from trustwalk._formats.read.numbers import is_number
-from trustwalk._formats.read.reading import Reading, Rows, option
+from trustwalk._formats.read.reading import RawRows, Reading, option
 from trustwalk._formats.read.times import looks_like_times
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
@@ -19,7 +19,7 @@ _ROW_NUMBER = re.compile(r"[A-Za-z]?\d+(\.0)?")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
 
 
-def edge_columns(rows: Rows, reading: Reading) -> dict[str, int]:
+def edge_columns(rows: RawRows, reading: Reading) -> dict[str, int]:
     """Return the column of each role that the table has, and record the choice."""
     columns: Columns = {}
     for role in _ROLES:
@@ -46,41 +46,42 @@ def edge_columns(rows: Rows, reading: Reading) -> dict[str, int]:
     return chosen
 
 
-def given_column(name: str, given: str, rows: Rows) -> int:
-    """The column that an option gives by name or by position from 1."""
+def given_column(name: str, given: str, rows: RawRows) -> int:
+    """Return the index of the column that the option ``name`` gives by name or position."""
     if found := locate_given(given, rows.names or []):
-        return only(found, name, rows)
+        return only_column(found, name, rows)
     if re.fullmatch(r"[0-9]{1,9}", given) and 1 <= int(given) <= rows.width:
         return int(given) - 1
-    raise InvalidInputError(f"{option(name)} is {quoted(given)}, but {describe(rows)}")
+    raise InvalidInputError(f"{option(name)} is {quoted(given)}, but {describe_columns(rows)}")
 
 
-def only(found: list[int], name: str, rows: Rows) -> int:
-    """The single candidate for an option's column."""
+def only_column(found: list[int], name: str, rows: RawRows) -> int:
+    """Return the one column found, or refuse and name the option that chooses among several."""
     if len(found) > 1:
         rivals = " and ".join(f"{index + 1} ({quoted(_label(index, rows))})" for index in found[:2])
         raise InvalidInputError(f"columns {rivals} both fit; choose one with {option(name)}")
     return found[0]
 
 
-def describe(rows: Rows) -> str:
+def describe_columns(rows: RawRows) -> str:
+    """List the table's columns for an error message."""
     if rows.names is None:
         return f"the file has no header, and its columns are 1 to {rows.width}"
     return f"the columns are {', '.join(map(quoted, rows.names[:20]))}"
 
 
-def named_weight(names: list[str], free: list[int], rows: Rows) -> int | None:
-    """The column called ``weight``, or else the only one that bears another name for it."""
+def named_weight(names: list[str], free: list[int], rows: RawRows) -> int | None:
+    """Find the weight column by its name. Of several, prefer ``weight``, then those of numbers."""
     found = _named("weight", names, free)
     found = (
         [index for index in found if plain(names[index]) == "weight"]
         or [index for index in found if holds_numbers(index, rows)]
         or found
     )
-    return only(found, "weight_column", rows) if found else None
+    return only_column(found, "weight_column", rows) if found else None
 
 
-def _assign_by_position(columns: Columns, rows: Rows, reading: Reading) -> None:
+def _assign_by_position(columns: Columns, rows: RawRows, reading: Reading) -> None:
     if reading.positions:
         for index, role in enumerate(reading.positions[: rows.width]):
             if index in _free(columns, rows):
@@ -113,10 +114,10 @@ def _assign_by_position(columns: Columns, rows: Rows, reading: Reading) -> None:
         )
 
 
-def _assign_by_name(columns: Columns, names: list[str], rows: Rows, reading: Reading) -> None:
+def _assign_by_name(columns: Columns, names: list[str], rows: RawRows, reading: Reading) -> None:
     for role, found in zip(("source", "target"), locate_pair(names), strict=True):
         if role not in columns and (found := [i for i in found if i in _free(columns, rows)]):
-            columns[role] = only(found, f"{role}_column", rows)
+            columns[role] = only_column(found, f"{role}_column", rows)
     weight = None if "weight" in columns else named_weight(names, _free(columns, rows), rows)
     if weight is not None:
         columns["weight"] = weight
@@ -138,8 +139,10 @@ def _assign_by_name(columns: Columns, names: list[str], rows: Rows, reading: Rea
         _assign_id(columns, names, rows, reading)
 
 
-def _assign_unknown_names(columns: Columns, names: list[str], rows: Rows, reading: Reading) -> None:
-    """Go by order where the columns left over allow only one sensible reading."""
+def _assign_unknown_names(
+    columns: Columns, names: list[str], rows: RawRows, reading: Reading
+) -> None:
+    """Take the source and target by position, if the unused columns allow only one reading."""
     missing = [role for role in ("source", "target") if role not in columns]
     free = [i for i in _free(columns, rows) if names[i] and plain(names[i]) not in ROLES["id"]]
     spare = len(missing) == 2 and len(free) == 3 and "weight" not in columns
@@ -147,7 +150,7 @@ def _assign_unknown_names(columns: Columns, names: list[str], rows: Rows, readin
         missing.append("weight")
     if len(free) != len(missing):
         raise InvalidInputError(
-            f"no column is named like a {missing[0]}: {describe(rows)}; "
+            f"no column is named like a {missing[0]}: {describe_columns(rows)}; "
             f"set {option('source_column')} and {option('target_column')}"
         )
     for role, index in zip(missing, free, strict=True):
@@ -158,8 +161,12 @@ def _assign_unknown_names(columns: Columns, names: list[str], rows: Rows, readin
         )
 
 
-def _assign_id(columns: Columns, names: list[str], rows: Rows, reading: Reading) -> None:
-    """A row whose id is known is dropped as a retry, so a column must earn that role."""
+def _assign_id(columns: Columns, names: list[str], rows: RawRows, reading: Reading) -> None:
+    """Choose the column of interaction ids.
+
+    A row whose id is known is dropped as a retry. So a column that is just called ``id`` is used
+    only if its values differ from row to row and are more than row numbers.
+    """
     for index in _named("id", names, _free(columns, rows))[:1]:
         examples = rows.examples(index)
         distinct_rows = {tuple(row) for row in rows.sample if row[index]}
@@ -179,15 +186,16 @@ def _named(role: str, names: list[str], free: list[int]) -> list[int]:
     return [index for word in ROLES[role] for index in locate(word, names) if index in free]
 
 
-def _free(columns: Columns, rows: Rows) -> list[int]:
+def _free(columns: Columns, rows: RawRows) -> list[int]:
+    """Return the columns that have no role yet."""
     return [index for index in range(rows.width) if index not in columns.values()]
 
 
-def holds_numbers(index: int, rows: Rows) -> bool:
+def holds_numbers(index: int, rows: RawRows) -> bool:
     examples = rows.examples(index)
     return bool(examples) and all(map(is_number, examples))
 
 
-def _label(index: int, rows: Rows) -> str:
+def _label(index: int, rows: RawRows) -> str:
     name = rows.names[index] if rows.names else ""
     return name if name.isprintable() and 0 < len(name) <= 80 else f"column {index + 1}"

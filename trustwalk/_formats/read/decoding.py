@@ -1,4 +1,4 @@
-"""Bytes to text, in whatever encoding and with whatever line ends."""
+"""Decode bytes to text: detect the encoding, and make every line end a newline."""
 
 import codecs
 import io
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from trustwalk._formats.read.reading import Reading, option
-from trustwalk._formats.read.source import Source
+from trustwalk._formats.read.source import InputFile
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 
@@ -37,7 +37,7 @@ _NOT_WESTERN = re.compile(
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 
 
-def decode(source: Source, reading: Reading) -> Iterator[str]:
+def decode(source: InputFile, reading: Reading) -> Iterator[str]:
     """Yield the text in pieces, with no byte-order mark and every line end as a newline."""
     head = source.head(4096)
     declared = _declared_encoding(head, reading.options.encoding)
@@ -71,7 +71,7 @@ def decode(source: Source, reading: Reading) -> Iterator[str]:
 
 
 def _declared_encoding(head: bytes, asked: str | None) -> str | None:
-    """The encoding that the file marks or the caller names. A mark is the better witness."""
+    """Return the encoding that the file marks or, failing that, the caller names."""
     try:
         name = None if asked is None else codecs.lookup(asked).name
         if name in _NOT_CHARSETS:
@@ -98,6 +98,7 @@ def _refuse_binary(head: str) -> None:
 
 
 def _accept_western(text: str, line: int, reading: Reading) -> None:
+    """Note that the text was read as cp1252, or refuse it if it does not look Western."""
     if stray := _NOT_WESTERN.search(text):
         rest = text[stray.start() : stray.start() + 8].encode("cp1252", "replace")
         raise _undecodable(reading, line, text[: stray.start()], rest)

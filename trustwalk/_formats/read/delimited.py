@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from trustwalk._formats.read.delimiters import choose_delimiter
 from trustwalk._formats.read.grid import Cells, grid_rows
 from trustwalk._formats.read.lines import SPACE, Lines, Splitter, cut_lines, split_line
-from trustwalk._formats.read.names import names_the_keys
+from trustwalk._formats.read.names import names_key_columns
 from trustwalk._formats.read.numbers import is_number
 from trustwalk._formats.read.preamble import check_declared, read_preamble
-from trustwalk._formats.read.reading import SAMPLE_ROWS, Reading, Rows, mask, matches, option
+from trustwalk._formats.read.reading import SAMPLE_ROWS, RawRows, Reading, mask, matches, option
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 
@@ -42,7 +42,7 @@ class _Comments:
         self._numeric: list[bool] = []
 
     def learn(self, sample: list[str], delimiter: str) -> None:
-        """Take the shape of a data row from lines that are surely data."""
+        """Learn a data row's width, and which columns are numeric, from lines that are data."""
         rows = [split_line(line, delimiter) for line in sample]
         width = mode(map(len, rows))
         body = [row for row in rows[len(rows) > 1 :] if len(row) == width] or [[""] * width]
@@ -50,6 +50,7 @@ class _Comments:
         self._numeric = [all(map(is_number, column)) for column in zip(*body, strict=True)]
 
     def find(self, lines: Lines) -> NDArray[np.bool_]:
+        """Return a mask of the comment lines."""
         starts = pc.utf8_slice_codeunits(pc.ascii_ltrim_whitespace(lines.texts), 0, 1)
         if not mask(pc.is_in(starts, pa.array([*self.markers, "`"]))).any():
             return np.zeros(len(lines.texts), dtype=bool)
@@ -71,7 +72,7 @@ class _Comments:
 
     def _has_shape_of_row(self, line: str) -> bool:
         if self._reading.subject != "interactions":
-            return True  # A list is read without notes, so only a certain comment may vanish.
+            return True  # Lists get no notes, so skip only what is surely a comment.
         cells = split_line(line, self._delimiter)
         if len(cells) != len(self._numeric):
             return False
@@ -81,7 +82,8 @@ class _Comments:
         return all(is_number(cell) for cell, numeric in values if numeric)
 
 
-def delimited_rows(pieces: Iterable[str], reading: Reading) -> Iterator[Rows]:
+def delimited_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]:
+    """Find the delimiter and the header of a text, and return its rows in chunks."""
     comments = _Comments(reading)
     blocks: Iterator[Lines]
     blocks = (lines.after(reading.options.skip_rows or 0) for lines in cut_lines(pieces))
@@ -142,16 +144,16 @@ def _commented_heading(
     markers: str,
     reading: Reading,
 ) -> list[str] | None:
-    """The column names in the last leading comment, as in SNAP's ``# FromNodeId ToNodeId``."""
+    """Return the column names in the last leading comment, as in ``# FromNodeId ToNodeId``."""
     if not preamble or reading.options.header is False:
         return None
     line, text = preamble[-1]
     first = split_line(sample[0], delimiter)
-    if names_the_keys(first, reading):
+    if names_key_columns(first, reading):
         return None
     bare = text.lstrip(markers + " \t")
     for names in (split_line(bare, delimiter), split_line(text, delimiter), bare.split()):
-        if len(names) == len(first) and names_the_keys(names, reading):
+        if len(names) == len(first) and names_key_columns(names, reading):
             reading.note(f"The column names were taken from the comment on line {line}.")
             return names
     return None

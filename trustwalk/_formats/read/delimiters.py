@@ -4,7 +4,7 @@ import re
 from statistics import mode
 
 from trustwalk._formats.read.lines import SPACE, WHOLE_LINE, split_line
-from trustwalk._formats.read.names import names_the_keys
+from trustwalk._formats.read.names import names_key_columns
 from trustwalk._formats.read.numbers import is_number
 from trustwalk._formats.read.reading import Reading, option
 from trustwalk._formats.read.times import is_written_date
@@ -18,7 +18,7 @@ _HEADING_LINES = 30
 
 
 def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) -> str:
-    """The delimiter that was asked for, that the file declares, or that fits its first lines."""
+    """Return the delimiter that is asked for, that the file declares, or that fits its start."""
     asked = reading.options.delimiter
     if asked is None and reading.options.file_format in ("edgelist", "mtx"):
         asked = SPACE
@@ -40,23 +40,27 @@ def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) 
 
 
 def _by_heading(sample: list[str], reading: Reading) -> str | None:
+    """Return the delimiter that splits an early line into known column names, if one does."""
     if reading.options.header is False:
         return None
     listing = reading.subject != "interactions"
-    if listing and re.fullmatch(r"[\w -]+", sample[0]) and names_the_keys(sample[:1], reading):
+    if listing and re.fullmatch(r"[\w -]+", sample[0]) and names_key_columns(sample[:1], reading):
         return WHOLE_LINE
     # A title such as "Ratings from buyer to seller" must not make spaces the delimiter.
     spaced = not any(delimiter in sample[-1] for delimiter in _CANDIDATES) and not listing
     for line in sample[: 1 if listing else _HEADING_LINES]:
         for delimiter in (*_CANDIDATES, SPACE) if spaced else _CANDIDATES:
             cells = split_line(line, delimiter)
-            if len(cells) > 1 and names_the_keys(cells, reading):
+            if len(cells) > 1 and names_key_columns(cells, reading):
                 return delimiter
     return None
 
 
 def _of_list(sample: list[str], reading: Reading) -> str:
-    """A list's second column is optional, so spaces and bars are likelier to be part of an id."""
+    """Choose the delimiter of a list of flags or seeds.
+
+    Its second column is optional, so spaces and bars are likelier to be part of an id.
+    """
     marks = [found[0] for line in sample if (found := re.search(r"[\t;,]", line.strip()))]
     words = [split_line(line, SPACE) for line in sample]
     pairs = reading.subject == "seeds" and all(len(row) == 2 for row in words)
@@ -67,6 +71,7 @@ def _of_list(sample: list[str], reading: Reading) -> str:
 
 
 def _by_shape(sample: list[str], reading: Reading) -> str:
+    """Choose the delimiter that makes most lines look like edges."""
     tables = {mark: [split_line(line, mark) for line in sample] for mark in _CANDIDATES}
     shares = {mark: _share([len(row) > 1 for row in rows]) for mark, rows in tables.items()}
     words = [split_line(line, SPACE) for line in sample]
@@ -87,7 +92,7 @@ def _by_shape(sample: list[str], reading: Reading) -> str:
 
 
 def _fit(rows: list[list[str]]) -> tuple[float, float]:
-    """The share of rows that are two ids and then only numbers and dates; and that have any."""
+    """Return the share of rows with only numbers and dates after the ids, and that with any."""
     values = [
         [is_number(cell) or is_written_date(cell) for cell in row[2:] if cell] for row in rows
     ]

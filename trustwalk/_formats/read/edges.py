@@ -1,4 +1,4 @@
-"""Rows to validated batches of interactions."""
+"""Convert raw rows to validated batches of interactions."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -18,13 +18,13 @@ from trustwalk._formats.read.numbers import NumberParser
 from trustwalk._formats.read.reading import (
     BATCH_ROWS,
     DEFAULT_OPTIONS,
+    RawRows,
     Reading,
-    Rows,
-    content,
     mask,
     option,
+    raw_bytes,
 )
-from trustwalk._formats.read.source import FileSource, Progress, Source, parsing
+from trustwalk._formats.read.source import FileSource, InputFile, Progress, parsing
 from trustwalk._formats.read.times import TimeParser
 from trustwalk._limits import MAX_ID_BYTES, MAX_IMPORT_BYTES, quoted
 from trustwalk.errors import InvalidInputError
@@ -60,18 +60,18 @@ def open_edges(
     """
     with ExitStack() as stack:
         reading = Reading(options)
-        yield EdgeReader(file_rows(Source(source, stack, max_bytes, progress), reading), reading)
+        yield EdgeReader(file_rows(InputFile(source, stack, max_bytes, progress), reading), reading)
 
 
 class EdgeReader:
     """Yields batches of `EDGE_SCHEMA`. Its attributes are final once they have all been taken."""
 
-    def __init__(self, runs: Iterator[Rows], reading: Reading) -> None:
+    def __init__(self, chunks: Iterator[RawRows], reading: Reading) -> None:
         #: The data rows read so far.
         self.rows = 0
         self._reading = reading
         self._digest = _Digest()
-        self._batches = self._read(runs)
+        self._batches = self._read(chunks)
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
         return self._batches
@@ -85,9 +85,9 @@ class EdgeReader:
         """The SHA-256 of the interactions in order, whatever form the file gave them."""
         return self._digest.hexdigest()
 
-    def _read(self, runs: Iterator[Rows]) -> Iterator[pa.RecordBatch]:
+    def _read(self, chunks: Iterator[RawRows]) -> Iterator[pa.RecordBatch]:
         with parsing("table", pa.ArrowException):
-            for batch in edge_batches(self._counted(runs), self._reading):
+            for batch in edge_batches(self._counted(chunks), self._reading):
                 if not self._reading.layout.sample:
                     self._reading.found(sample=_sample(batch))
                     note_twins(batch, self._reading)
@@ -96,21 +96,21 @@ class EdgeReader:
         if not self.rows:
             raise InvalidInputError("the file holds no interactions")
 
-    def _counted(self, runs: Iterator[Rows]) -> Iterator[Rows]:
-        for rows in runs:
+    def _counted(self, chunks: Iterator[RawRows]) -> Iterator[RawRows]:
+        for rows in chunks:
             self.rows += len(rows.lines)
             yield rows
 
 
-def edge_batches(runs: Iterable[Rows], reading: Reading) -> Iterator[pa.RecordBatch]:
-    return _in_full_batches(_converted(runs, reading))
+def edge_batches(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.RecordBatch]:
+    return _in_full_batches(_converted(chunks, reading))
 
 
-def _converted(runs: Iterable[Rows], reading: Reading) -> Iterator[pa.RecordBatch]:
+def _converted(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.RecordBatch]:
     numbers, times = NumberParser("weight", reading), TimeParser(reading)
     columns: dict[str, int] = {}
     known = None
-    for rows in runs:
+    for rows in chunks:
         if (rows.names, rows.width) != known:  # Records may bring new keys at any point.
             columns, known = edge_columns(rows, reading), (rows.names, rows.width)
         count = len(rows.lines)
@@ -137,6 +137,7 @@ def _converted(runs: Iterable[Rows], reading: Reading) -> Iterator[pa.RecordBatc
 
 
 def _in_full_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Regroup batches so that all but the last have `BATCH_ROWS` rows."""
     waiting: list[pa.RecordBatch] = []
     room = BATCH_ROWS
     for batch in batches:
@@ -150,19 +151,21 @@ def _in_full_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBat
 
 
 def weight_column(
-    rows: Rows, index: int, numbers: NumberParser, reading: Reading
+    rows: RawRows, index: int, numbers: NumberParser, reading: Reading
 ) -> NDArray[np.float64]:
     column = rows.column(index)
-    if rows.sparse and column.null_count:
+    if rows.may_omit and column.null_count:
         reading.tally("Rows with no weight weigh 1", rows.lines[mask(column.is_null())])
         column = column.fill_null(pa.scalar(1).cast(column.type))
     return numbers.parse(column, rows.lines)
 
 
-def _undirected_rows(rows: Rows, columns: dict[str, int], reading: Reading) -> NDArray[np.bool_]:
+def _undirected_rows(rows: RawRows, columns: dict[str, int], reading: Reading) -> NDArray[np.bool_]:
     asked = reading.options.undirected
     if asked is not None or "direction" not in columns:
-        return np.full(len(rows.lines), reading.mirror is not None if asked is None else asked)
+        return np.full(
+            len(rows.lines), reading.reverse_sign is not None if asked is None else asked
+        )
     texts = text_column(rows, columns["direction"], "type", reading)
     kinds = pc.index_in(pc.utf8_lower(texts), pa.array([*DIRECTIONS, ""]))
     if kinds.null_count:
@@ -190,7 +193,7 @@ def _with_reverses(
     source, target, weight, at, ids, line = batch.filter(doubled).columns
     # Under the same id, the reverse would be dropped as a retry.
     ids = _extended("", ids, ":reverse", np.asarray(line), reading)
-    weight = pc.multiply(weight, float(reading.mirror or 1))
+    weight = pc.multiply(weight, float(reading.reverse_sign or 1))
     reverses = pa.record_batch([target, source, weight, at, ids, line], schema=EDGE_SCHEMA)
     origins = np.concatenate([np.arange(len(doubled)), np.flatnonzero(doubled)])
     return pa.concat_batches([batch, reverses]).take(np.argsort(origins, kind="stable"))
@@ -199,6 +202,7 @@ def _with_reverses(
 def _extended(
     prefix: str, ids: pa.Array, suffix: str, lines: NDArray[np.int64], reading: Reading
 ) -> pa.Array:
+    """Add a prefix and a suffix to each id, and refuse one that becomes too long."""
     ids = pc.binary_join_element_wise(prefix, ids, suffix, "")
     if (long := mask(pc.greater(pc.binary_length(ids), MAX_ID_BYTES))).any():
         raise reading.error(
@@ -221,7 +225,7 @@ def _sample(batch: pa.RecordBatch) -> list[tuple[str, str, float, str | None]]:
 
 
 class _Digest:
-    """Hashes each column as a stream of its own, so the cuts between batches leave no trace."""
+    """Hashes interactions a column at a time, so that the batch size does not affect the hash."""
 
     def __init__(self) -> None:
         self._streams = [hashlib.sha256() for _ in range(8)]
@@ -234,7 +238,7 @@ class _Digest:
         ]
         for name in ("source", "target", "id"):
             texts = batch[name].fill_null("")
-            parts += [np.asarray(pc.binary_length(texts)).astype("<u2"), content(texts)]
+            parts += [np.asarray(pc.binary_length(texts)).astype("<u2"), raw_bytes(texts)]
         for stream, part in zip(self._streams, parts, strict=True):
             stream.update(part.data)
 

@@ -9,8 +9,8 @@ from trustwalk._formats.read.decoding import decode
 from trustwalk._formats.read.delimited import delimited_rows
 from trustwalk._formats.read.json_text import json_rows
 from trustwalk._formats.read.parquet import parquet_rows
-from trustwalk._formats.read.reading import Reading, Rows
-from trustwalk._formats.read.source import Source
+from trustwalk._formats.read.reading import RawRows, Reading
+from trustwalk._formats.read.source import InputFile
 from trustwalk._formats.read.workbook import workbook_rows
 from trustwalk.errors import InvalidInputError
 
@@ -43,8 +43,8 @@ _JSON = re.compile(
 )
 
 
-def file_rows(source: Source, reading: Reading) -> Iterator[Rows]:
-    """Yield a file's data rows in runs, none of them empty."""
+def file_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
+    """Yield a file's data rows in chunks, none of them empty."""
     reading.found(compression="gzip" if source.compressed else None)
     asked, head = reading.options.file_format, source.head(512)
     if asked == "parquet" or (asked is None and _PARQUET.match(head)):

@@ -1,4 +1,4 @@
-"""Rows of text cells, from delimited text or a sheet, made into a table."""
+"""Make a table of rows of text cells, which come from delimited text or a sheet."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from trustwalk._formats.read.heading import Heading, find_heading
 from trustwalk._formats.read.reading import (
     MAX_COLUMNS,
     SAMPLE_ROWS,
+    RawRows,
     Reading,
-    Rows,
-    content,
     mask,
     option,
+    raw_bytes,
 )
 from trustwalk._limits import quoted
 from trustwalk.errors import LimitError
@@ -29,7 +29,7 @@ _WIDE_PADDING = _PADDING + "\xa0\u3000\ufeff"
 
 
 def trim(cells: pa.Array) -> pa.Array:
-    data = content(cells)
+    data = raw_bytes(cells)
     if data.max(initial=0) > 0x7F:
         return pc.utf8_trim(cells, _WIDE_PADDING)
     return pc.ascii_trim(cells, _PADDING) if data.min(initial=0xFF) <= 0x20 else cells
@@ -63,13 +63,13 @@ class Cells:
         return np.diff(self._offsets)
 
     def filled_from(self, index: int) -> NDArray[np.bool_]:
-        """Which rows have a non-empty cell at or after this position."""
+        """Return a mask of the rows that have a non-empty cell at or after this position."""
         ends = self._offsets[1:]
         starts = np.minimum(self._offsets[:-1] + index, ends)
         return self._filled_before[ends] > self._filled_before[starts]
 
     def column(self, index: int) -> pa.Array:
-        """One cell of each row; null where the row is too short."""
+        """Return one cell of each row, or null where the row is too short."""
         return self.rows.values.take(
             pa.array(self._offsets[:-1] + index, mask=self.widths <= index)
         )
@@ -88,7 +88,7 @@ class Cells:
 
 def grid_rows(
     blocks: Iterable[Cells], reading: Reading, names: list[str] | None = None
-) -> Iterator[Rows]:
+) -> Iterator[RawRows]:
     """Find the table among the rows, unless its names are known, and yield its body."""
     filled = (kept for cells in blocks if len((kept := cells.where(cells.filled_from(0))).lines))
     first = next(filled, None)
@@ -108,7 +108,7 @@ def grid_rows(
             sample = sample or [
                 (row + [""] * heading.width)[: heading.width] for row in cells.head()
             ]
-            yield Rows(heading.names, sample, cells.lines, partial(_column, cells, reading))
+            yield RawRows(heading.names, sample, cells.lines, partial(_column, cells, reading))
 
 
 def _without_repeats_of(names: list[str], cells: Cells, reading: Reading) -> Cells:

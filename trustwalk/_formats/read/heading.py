@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from statistics import mode
 
-from trustwalk._formats.read.names import has_formal_pair, is_column_word, names_the_keys, plain
+from trustwalk._formats.read.names import has_formal_pair, is_column_word, names_key_columns, plain
 from trustwalk._formats.read.numbers import is_number
 from trustwalk._formats.read.reading import Reading, option
 from trustwalk._formats.read.times import is_written_date
@@ -24,7 +24,7 @@ class Heading:
 
 
 def find_heading(rows: list[list[str]], lines: list[int], reading: Reading) -> Heading:
-    """Judge the first non-blank rows of a file."""
+    """Find the header, if there is one, and the table's width from the first non-blank rows."""
     start = _count_titles(rows, lines, reading)
     if start:
         reading.note(
@@ -66,13 +66,13 @@ def is_header(rows: list[list[str]], line: int, reading: Reading) -> bool:
 
 
 def _heads_interactions(first: list[str], body: list[list[str]], reading: Reading) -> bool | None:
-    """True for a header, False for an edge, and None where the rows do not tell."""
+    """Return True if ``first`` is a header, False if it is an edge, and None if it is unclear."""
     ids = {cell for row in body for cell in row[:2]}
     recurs = any(cell in ids for cell in first[:2] if cell)
     if any(map(_is_value, first)):
         return None if has_formal_pair(first) and not recurs else False
     odd = _text_above_values(first, body)
-    named = names_the_keys(first, reading)
+    named = names_key_columns(first, reading)
     if (named or any(map(is_column_word, first[2:]))) and odd:
         return True
     if first[0][-1:].isdigit() and (not ids or _stem(first[0]) in map(_stem, ids)):
@@ -90,7 +90,7 @@ def _heads_list(first: list[str], body: list[list[str]], reading: Reading) -> bo
         return False
     odd = _text_above_values(first, body)
     words = sum(map(is_column_word, first[1:]))
-    if names_the_keys(first, reading):
+    if names_key_columns(first, reading):
         lone = _filled(first) == 1 and len("".join(first)) > 1
         return True if odd or words or lone or "agent" in first else None
     if words and (odd or any(plain(cell) == "reason" for cell in first)):
@@ -99,7 +99,7 @@ def _heads_list(first: list[str], body: list[list[str]], reading: Reading) -> bo
 
 
 def _width(rows: list[list[str]], reading: Reading) -> int:
-    """The width of a table with no header."""
+    """Return the number of columns of a table that has no header."""
     widest = max(index for row in rows for index, cell in enumerate(row, 1) if cell)
     if reading.layout.sheet is None and reading.subject != "flags":
         # Wide enough that a row without its weight is the one refused, but not for one stray row.
@@ -110,9 +110,10 @@ def _width(rows: list[list[str]], reading: Reading) -> int:
 
 
 def _count_titles(rows: list[list[str]], lines: list[int], reading: Reading) -> int:
+    """Count the rows, such as a report's title, that stand above the table."""
     if reading.options.skip_rows is not None or reading.layout.format == "mtx":
         return 0
-    if names_the_keys(rows[0], reading) and _filled(rows[0]) > 1:
+    if names_key_columns(rows[0], reading) and _filled(rows[0]) > 1:
         return 0
     usual = mode(map(_filled, rows))
     for index, row in enumerate(rows[:_MAX_TITLE_ROWS]):
@@ -129,8 +130,8 @@ def _count_titles(rows: list[list[str]], lines: list[int], reading: Reading) -> 
             )
     if reading.subject != "interactions":
         return 0
-    # With no header to vouch for it, a lone cell may as well be a broken row. A title has several
-    # words, or is set apart by a blank line.
+    # With no header below it, a lone cell may be a broken row. Take it for a title only if it has
+    # several words, or is set apart by a blank line.
     lone = next((index for index, row in enumerate(rows) if _filled(row) > 1), 0)
     wordy = all(" " in "".join(row) for row in rows[:lone])
     return lone if lone and (wordy or lines[lone] > lines[lone - 1] + 1) else 0
@@ -139,7 +140,7 @@ def _count_titles(rows: list[list[str]], lines: list[int], reading: Reading) -> 
 def _is_usual_header(row: list[str], reading: Reading) -> bool:
     # In a list, one word is too little to discard the rows above it.
     enough = reading.subject == "interactions" or sum(map(is_column_word, row)) > 1
-    return enough and names_the_keys(row, reading) and not any(map(_is_value, row))
+    return enough and names_key_columns(row, reading) and not any(map(_is_value, row))
 
 
 def _is_edge(row: list[str], usual_width: int) -> bool:
@@ -151,11 +152,11 @@ def _is_value(cell: str) -> bool:
 
 
 def _text_above_values(first: list[str], body: list[list[str]]) -> list[int]:
-    """The columns in which the first row has text, but most other rows a number or a date."""
+    """Return the columns where the first row has text, but most others a number or a date."""
     odd = []
     for index, name in enumerate(first):
         cells = [row[index] for row in body if index < len(row) and row[index]]
-        # One agent with a name explains another, but one bad weight does not hide a header.
+        # An id column must be all numbers, since ids may mix. Elsewhere half will do.
         needed = len(cells) if index < 2 else len(cells) / 2
         if name and cells and sum(map(_is_value, cells)) >= needed:
             odd.append(index)

@@ -1,4 +1,4 @@
-"""Columns of ids: kept as text, and held to the limits."""
+"""Convert columns of ids to text, check them, and note those that look like accidents."""
 
 import re
 import unicodedata
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from trustwalk._formats.read.reading import (
     SAMPLE_ROWS,
+    RawRows,
     Reading,
-    Rows,
-    content,
     mask,
     matches,
     option,
+    raw_bytes,
 )
 from trustwalk._formats.spreadsheets import find_guarded, is_export_header, unguard
 from trustwalk._limits import MAX_ID_BYTES, check_id, quoted
@@ -36,13 +36,13 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 
 
 def id_column(
-    rows: Rows, index: int, role: str, reading: Reading, *, optional: bool = False
+    rows: RawRows, index: int, role: str, reading: Reading, *, optional: bool = False
 ) -> pa.Array:
-    """A column as valid ids. Where they are optional, an empty one becomes null."""
+    """Return a column as valid ids. Where they are optional, an empty one becomes null."""
     texts = text_column(rows, index, role, reading)
     lengths = np.asarray(pc.binary_length(texts))
     suspect = (lengths > MAX_ID_BYTES) | ((lengths == 0) & (not optional))
-    data = content(texts)
+    data = raw_bytes(texts)
     if data.min(initial=0xFF) < 0x20 or data.max(initial=0) >= 0x7F:
         suspect |= matches(texts, r"[\x00-\x1f\x{7f}-\x{9f}]")
     for row in np.flatnonzero(suspect):
@@ -63,7 +63,7 @@ def id_column(
 
 
 def note_twins(batch: pa.RecordBatch, reading: Reading) -> None:
-    """Point out two early ids that a person would take for the same."""
+    """Note the first two ids that differ only in case, Unicode form or padding."""
     seen: dict[str, str] = {}
     head = batch[:_TWIN_ROWS]
     for agent in head["source"].to_pylist() + head["target"].to_pylist():
@@ -73,13 +73,13 @@ def note_twins(batch: pa.RecordBatch, reading: Reading) -> None:
             return
 
 
-def text_column(rows: Rows, index: int, role: str, reading: Reading) -> pa.Array:
-    """A column as text with no nulls, less the guards that an export gave it."""
+def text_column(rows: RawRows, index: int, role: str, reading: Reading) -> pa.Array:
+    """Return a column as text with no nulls, without the apostrophes that an export added."""
     texts = _as_text(rows.column(index), role, rows.lines, reading).fill_null("")
     wanted = reading.options.unescape
     if wanted is False or (wanted is None and reading.layout.delimiter is None):
         return texts
-    if not (content(texts) == ord("'")).any() or not (guarded := mask(find_guarded(texts))).any():
+    if not (raw_bytes(texts) == ord("'")).any() or not (guarded := mask(find_guarded(texts))).any():
         return texts
     if wanted or is_export_header(rows.names or []):
         reading.tally(
@@ -119,8 +119,8 @@ def _as_text(column: pa.Array, role: str, lines: NDArray[np.int64], reading: Rea
         raise InvalidInputError(f"the {role} column, of type {kind}, is not text") from error
 
 
-def _refuse_total(texts: pa.Array, rows: Rows, reading: Reading) -> None:
-    """Under numbered agents, a row of sums has the very shape of an edge."""
+def _refuse_total(texts: pa.Array, rows: RawRows, reading: Reading) -> None:
+    """Refuse a last row that starts with "Total" under numeric ids: it would pass for an edge."""
     last = texts[-1].as_py()
     if len(texts) > 2 and _TOTAL.fullmatch(last) and matches(texts[:-1], r"^\d+$").all():
         raise reading.error(rows.lines[-1], f"{quoted(last)} starts a row of totals; remove it")

@@ -1,4 +1,11 @@
-"""JSON and JSON Lines, streamed a record at a time. Every number is kept as its exact text."""
+"""Read JSON and JSON Lines a record at a time, keeping every number as its exact text.
+
+The standard library parses each record; `_Scanner` only steps over the brackets and commas between
+records. Neither simpler way will do. ``json.load`` is twice as quick, but holds 7.6 times the
+file's size in memory (measured on 500,000 edges), which is 16 GB at the import limit. ijson streams
+and is three times as quick, but it gives no line numbers for errors and respells numbers (``1E5``,
+``-0``), which would change ids.
+"""
 
 import json
 import re
@@ -6,8 +13,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from trustwalk._formats.read.lines import MAX_LINE_BYTES
-from trustwalk._formats.read.names import names_the_keys
-from trustwalk._formats.read.reading import BATCH_ROWS, Reading, Rows, option
+from trustwalk._formats.read.names import names_key_columns
+from trustwalk._formats.read.reading import BATCH_ROWS, RawRows, Reading, option
 from trustwalk._formats.read.records import record_rows
 from trustwalk._formats.read.source import BLOCK_BYTES, too_large
 from trustwalk._limits import quoted
@@ -23,8 +30,8 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _GAP = re.compile(r"(?:[\s\ufeff]++|(?://|```)[^\n]*+)*+")
 
 
-class _Cursor:
-    """A place in a JSON text of which only a window is in memory."""
+class _Scanner:
+    """Steps through a JSON text, holding only a few megabytes of it in memory."""
 
     def __init__(self, pieces: Iterable[str]) -> None:
         self._pieces = iter(pieces)
@@ -66,7 +73,7 @@ class _Cursor:
             raise self.error(f"expected {token!r}")
 
     def preview(self) -> Any:
-        """The next value, left unread; None if it is too long for the window or malformed."""
+        """Return the next value without moving past it, or None if it is too long or malformed."""
         self.peek()
         try:
             return _DECODER.raw_decode(self.ahead(MAX_LINE_BYTES))[0]
@@ -74,7 +81,7 @@ class _Cursor:
             return None
 
     def value(self) -> Any:
-        """Read the value at the cursor, which `peek` has placed."""
+        """Read the next value. Call `peek` first, to skip the space before it."""
         try:
             value, self._at = _DECODER.raw_decode(self._text, self._at)
         except RecursionError:
@@ -109,54 +116,58 @@ class _Cursor:
             self._ended = piece is None
 
 
-def json_rows(pieces: Iterable[str], reading: Reading) -> Iterator[Rows]:
-    cursor = _Cursor(pieces)
-    if _is_sequence(cursor, reading):
+def json_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]:
+    scanner = _Scanner(pieces)
+    if _is_sequence(scanner, reading):
         reading.found(format="jsonl")
-        starts = _sequence(cursor)
+        starts = _sequence(scanner)
     else:
         reading.found(format="json")
-        if "\n" not in cursor.ahead(MAX_LINE_BYTES).strip():
+        if "\n" not in scanner.ahead(MAX_LINE_BYTES).strip():
             reading.place = "record"  # Everything is on line 1.
-        starts = _document(cursor, reading)
-    return record_rows(_runs(starts, cursor, reading), reading)
+        starts = _document(scanner, reading)
+    return record_rows(_chunks(starts, scanner, reading), reading)
 
 
-def _is_sequence(cursor: _Cursor, reading: Reading) -> bool:
+def _is_sequence(scanner: _Scanner, reading: Reading) -> bool:
     """Whether the first value is itself a record, rather than a document that holds records."""
-    first = cursor.preview()
+    first = scanner.preview()
     if reading.options.file_format is not None:
         return reading.options.file_format == "jsonl"
     if isinstance(first, dict):
         lists = {key for key, value in first.items() if isinstance(value, list)}
         fields = [key for key in first if key not in lists]
-        is_edge = reading.subject == "interactions" and names_the_keys(fields, reading)
+        is_edge = reading.subject == "interactions" and names_key_columns(fields, reading)
         return is_edge or lists.isdisjoint(_LISTS[reading.subject])
     if isinstance(first, list) and first and isinstance(first[0], str):
-        return reading.subject == "interactions" or bool(re.match(r".*\]\s*\[", cursor.ahead(4096)))
+        return reading.subject == "interactions" or bool(
+            re.match(r".*\]\s*\[", scanner.ahead(4096))
+        )
     return False
 
 
-def _sequence(cursor: _Cursor) -> Iterator[None]:
-    while cursor.peek():
+def _sequence(scanner: _Scanner) -> Iterator[None]:
+    """Stop before each record of JSON Lines."""
+    while scanner.peek():
         yield
-        cursor.take(",")
+        scanner.take(",")
 
 
-def _document(cursor: _Cursor, reading: Reading) -> Iterator[None]:
-    yield from cursor.members("[", "]") if cursor.peek() == "[" else _wrapped(cursor, reading)
-    if cursor.peek():
-        raise cursor.error("more follows the end of the document")
+def _document(scanner: _Scanner, reading: Reading) -> Iterator[None]:
+    """Stop before each record of a single JSON array or object."""
+    yield from scanner.members("[", "]") if scanner.peek() == "[" else _wrapped(scanner, reading)
+    if scanner.peek():
+        raise scanner.error("more follows the end of the document")
 
 
-def _wrapped(cursor: _Cursor, reading: Reading) -> Iterator[None]:
-    """The records in an object such as ``{"edges": [...]}`` or a node-link graph."""
+def _wrapped(scanner: _Scanner, reading: Reading) -> Iterator[None]:
+    """Stop before each record in an object such as ``{"edges": [...]}`` or a node-link graph."""
     wanted, read = _LISTS[reading.subject], None
-    for _ in cursor.members("{", "}"):
-        key = cursor.value()
-        cursor.expect(":")
-        if cursor.peek() != "[":
-            if cursor.value() is False and key == "directed":
+    for _ in scanner.members("{", "}"):
+        key = scanner.value()
+        scanner.expect(":")
+        if scanner.peek() != "[":
+            if scanner.value() is False and key == "directed":
                 _declare_undirected(too_late=read is not None, reading=reading)
         elif key == "columns" and not read:
             yield  # pandas' "split" form: this list is the header of the rows in "data".
@@ -164,13 +175,13 @@ def _wrapped(cursor: _Cursor, reading: Reading) -> Iterator[None]:
             if read:
                 raise InvalidInputError(f"the JSON object has both {read!r} and {key!r}; keep one")
             read = key
-            yield from cursor.members("[", "]")
+            yield from scanner.members("[", "]")
         else:
             reading.note(
                 f"The list {quoted(key)} was not read.", "nodes" if key == "nodes" else "list"
             )
-            for _ in cursor.members("[", "]"):
-                cursor.value()
+            for _ in scanner.members("[", "]"):
+                scanner.value()
     if not read:
         raise InvalidInputError(f"the JSON object has no list named {' or '.join(wanted)}")
 
@@ -181,20 +192,21 @@ def _declare_undirected(*, too_late: bool, reading: Reading) -> None:
             'the file says "directed": false only after its edges; '
             f"set {option('undirected', 'true')}"
         )
-    reading.mirror = 1
+    reading.reverse_sign = 1
 
 
-def _runs(
-    starts: Iterator[None], cursor: _Cursor, reading: Reading
+def _chunks(
+    starts: Iterator[None], scanner: _Scanner, reading: Reading
 ) -> Iterator[tuple[list[Any], list[int]]]:
+    """Read the record at each stop, and yield the records in chunks with their line numbers."""
     records: list[Any] = []
     lines: list[int] = []
-    run_start = 0
+    chunk_start = 0
     for count, _ in enumerate(starts, 1):
-        lines.append(cursor.line if reading.place == "line" else count)
-        records.append(cursor.value())
-        if len(records) == BATCH_ROWS or cursor.offset - run_start > 2 * BLOCK_BYTES:
+        lines.append(scanner.line if reading.place == "line" else count)
+        records.append(scanner.value())
+        if len(records) == BATCH_ROWS or scanner.offset - chunk_start > 2 * BLOCK_BYTES:
             yield records, lines
-            records, lines, run_start = [], [], cursor.offset
+            records, lines, chunk_start = [], [], scanner.offset
     if records:
         yield records, lines

@@ -1,4 +1,4 @@
-"""Text to numbered lines, and lines to cells."""
+"""Cut text into numbered lines, and lines into cells."""
 
 import csv
 import re
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trustwalk._formats.read.grid import Cells, trim
-from trustwalk._formats.read.reading import Reading, content, mask, matches
+from trustwalk._formats.read.reading import Reading, mask, matches, raw_bytes
 from trustwalk._formats.read.source import too_large
 from trustwalk._limits import quoted
 
@@ -54,7 +54,7 @@ def cut_lines(pieces: Iterable[str]) -> Iterator[Lines]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, leniently: for judging a sample, not for reading data."""
+    """Split one line into cells, forgiving bad quotes. Use it on samples, not to read data."""
     if delimiter == WHOLE_LINE:
         return [line.strip()]
     if delimiter == SPACE:
@@ -90,13 +90,13 @@ class Splitter:
             )
 
     def _split_plainly(self, texts: pa.Array) -> pa.ListArray | None:
-        """Split in bulk; None if some quote does more than wrap a whole, simple cell."""
+        """Split all lines at once with Arrow. Return None if the quoting needs the csv module."""
         if self._delimiter == SPACE:
             rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(texts))
         else:
             rows = pc.split_pattern(texts, self._delimiter)
         cells = trim(rows.values)
-        if quotes := np.count_nonzero(content(cells) == ord('"')):
+        if quotes := np.count_nonzero(raw_bytes(cells) == ord('"')):
             wrapped = mask(pc.starts_with(cells, '"')) & mask(pc.ends_with(cells, '"'))
             wrapped &= np.asarray(pc.binary_length(cells)) > 1
             if quotes != 2 * np.count_nonzero(wrapped):

@@ -8,19 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from trustwalk._formats.read.columns import (
-    describe,
+    describe_columns,
     given_column,
     holds_numbers,
     named_weight,
-    only,
+    only_column,
 )
 from trustwalk._formats.read.edges import weight_column
 from trustwalk._formats.read.formats import file_rows
 from trustwalk._formats.read.ids import id_column, text_column
 from trustwalk._formats.read.names import ROLES, locate, locate_agent, locate_pair
 from trustwalk._formats.read.numbers import NumberParser
-from trustwalk._formats.read.reading import DEFAULT_OPTIONS, Reading, Rows, option
-from trustwalk._formats.read.source import FileSource, Source, parsing
+from trustwalk._formats.read.reading import DEFAULT_OPTIONS, RawRows, Reading, option
+from trustwalk._formats.read.source import FileSource, InputFile, parsing
 from trustwalk._limits import MAX_IMPORT_BYTES, quoted
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import ReadOptions
@@ -66,15 +66,15 @@ def read_seeds(
 
 def _listed(
     source: FileSource, reading: Reading, max_bytes: int
-) -> Iterator[tuple[Rows, int, list[str]]]:
-    """Each run of rows, with the place and the content of its column of agents."""
+) -> Iterator[tuple[RawRows, int, list[str]]]:
+    """Yield each chunk of rows, the index of its column of agents, and those agents."""
     with ExitStack() as stack, parsing("table", pa.ArrowException):
-        for rows in file_rows(Source(source, stack, max_bytes), reading):
+        for rows in file_rows(InputFile(source, stack, max_bytes), reading):
             index = _agent_column(rows, reading)
             yield rows, index, id_column(rows, index, "agent", reading).to_pylist()
 
 
-def _agent_column(rows: Rows, reading: Reading) -> int:
+def _agent_column(rows: RawRows, reading: Reading) -> int:
     if (given := reading.options.source_column) is not None:
         return given_column("source_column", given, rows)
     if all(locate_pair(rows.names or rows.sample[0])) or (rows.names is None and rows.width > 2):
@@ -85,21 +85,22 @@ def _agent_column(rows: Rows, reading: Reading) -> int:
     if rows.names is None:
         return 0
     if found := locate_agent(rows.names):
-        return only(found, "source_column", rows)
+        return only_column(found, "source_column", rows)
     if rows.width > 2:
         raise InvalidInputError(
-            f"no column is named like an agent: {describe(rows)}; set {option('source_column')}"
+            f"no column is named like an agent: {describe_columns(rows)}; "
+            f"set {option('source_column')}"
         )
     return 0
 
 
-def _reason_column(rows: Rows, agents: int) -> int | None:
+def _reason_column(rows: RawRows, agents: int) -> int | None:
     if rows.names is None:
         return 1 if agents == 0 and rows.width == 2 else None
     return next((index for word in ROLES["reason"] for index in locate(word, rows.names)), None)
 
 
-def _seed_weight_column(rows: Rows, agents: int, options: ReadOptions) -> int | None:
+def _seed_weight_column(rows: RawRows, agents: int, options: ReadOptions) -> int | None:
     if (given := options.weight_column) is not None:
         return None if given.lower() == "none" else given_column("weight_column", given, rows)
     others = [index for index in range(rows.width) if index != agents]

@@ -52,12 +52,12 @@ def _plain(name: str) -> str:
 
 
 def plain(name: str) -> str:
-    """A name without case, punctuation, or a unit in brackets: ``Time (UTC)`` is ``time``."""
+    """Strip a name of case, punctuation and a unit in brackets: ``Time (UTC)`` is ``time``."""
     return _plain(name[:100])
 
 
 def locate(word: str, names: Sequence[str], *, agent: bool = False) -> list[int]:
-    """The columns that bear this name. A column of agents may add a noun, as in ``FromNodeId``."""
+    """Find the columns with this name. A column of agents may add a noun, as in ``FromNodeId``."""
     forms = [plain(name) for name in names]
     exact = [index for index, form in enumerate(forms) if form == word]
     if exact or not agent or len(word) == 1:
@@ -70,7 +70,7 @@ def locate(word: str, names: Sequence[str], *, agent: bool = False) -> list[int]
 
 
 def locate_pair(names: Sequence[str]) -> tuple[list[int], list[int]]:
-    """The columns that are named like sources, and those named like targets."""
+    """Find the columns that are named like sources, and those named like targets."""
     joined = " ".join(map(plain, names))
     found = [
         (locate(source, names, agent=True), locate(target, names, agent=True))
@@ -91,13 +91,13 @@ def locate_agent(names: Sequence[str]) -> list[int]:
 
 
 def locate_given(name: str, names: Sequence[str]) -> list[int]:
-    """The columns that an option names: exactly if possible, or else in any case."""
+    """Find the columns that an option names: exactly if possible, or else in any case."""
     exact = [index for index, other in enumerate(names) if other == name]
     return exact or (locate(plain(name), names) if plain(name) else [])
 
 
-def names_the_keys(names: Sequence[str], reading: Reading) -> bool:
-    """Whether these cells name the columns that the subject cannot do without."""
+def names_key_columns(names: Sequence[str], reading: Reading) -> bool:
+    """Whether these cells name a source and a target or, for a list, an agent."""
     if len(names) > MAX_COLUMNS:
         return False
     options = reading.options

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trustwalk._formats.read.reading import Reading, content, mask, matches, option
+from trustwalk._formats.read.reading import Reading, mask, matches, option, raw_bytes
 from trustwalk._limits import quoted
 
 
@@ -28,20 +28,21 @@ def is_number(text: str) -> bool:
 
 
 def rough_value(text: str) -> float:
-    """The likelier value of a text that `is_number`: for judging a column, not reading it."""
+    """Guess the value of a text that `is_number`. Use it on samples, not to read data."""
     number = _respelled(text)
     comma = not re.match(_GRAMMARS["point"], number)
     return float(re.sub(r"[ '’.]" if comma else r"[ '’,]", "", number).replace(",", "."))
 
 
 def _respelled(text: str) -> str:
+    """Rewrite wide digits, a true minus sign, ``(3)`` and ``3-`` in the plain form."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
     negative = _NEGATIVE.fullmatch(text)
     return f"-{negative[1] or negative[2]}" if negative else text
 
 
 class NumberParser:
-    """Parses one column, run after run, holding it to one decimal mark."""
+    """Parses one column, chunk after chunk, and requires one decimal mark throughout."""
 
     def __init__(self, role: str, reading: Reading) -> None:
         self._role, self._reading = role, reading
@@ -49,7 +50,7 @@ class NumberParser:
 
     @property
     def _typed(self) -> bool:
-        """Whether real numbers, spelled with a point, may stand among those that someone typed."""
+        """Whether the format has a number type (JSON, xlsx), whose values always have a point."""
         return self._reading.layout.delimiter is None
 
     def parse(self, column: pa.Array, lines: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -69,7 +70,7 @@ class NumberParser:
         if self._mark != "comma":
             with suppress(pa.ArrowInvalid):
                 values = np.asarray(pc.cast(texts, pa.float64()))
-                if self._mark is None and not self._typed and (content(texts) == ord(".")).any():
+                if self._mark is None and not self._typed and (raw_bytes(texts) == ord(".")).any():
                     self._settle_on_points(texts)
                 return values
         if (unusual := ~matches(texts, _ANY.pattern)).any():
@@ -101,7 +102,7 @@ class NumberParser:
     def _detect_mark(
         self, texts: pa.Array, fits: dict[str, NDArray[np.bool_]], lines: NDArray[np.int64]
     ) -> str | None:
-        """Go by the first number that can be read in only one way."""
+        """Take the decimal mark from the first number that can be read in only one way."""
         if (telling := fits["point"] != fits["comma"]).any():
             if fits["point"][telling.argmax()]:
                 return "point"

@@ -14,8 +14,14 @@ from numpy.typing import NDArray
 
 from trustwalk._formats.read.edges import edge_batches
 from trustwalk._formats.read.parquet import arrow_rows
-from trustwalk._formats.read.reading import BATCH_ROWS, DEFAULT_OPTIONS, SAMPLE_ROWS, Reading, Rows
-from trustwalk._formats.read.records import numbered_runs, record_rows, to_array
+from trustwalk._formats.read.reading import (
+    BATCH_ROWS,
+    DEFAULT_OPTIONS,
+    SAMPLE_ROWS,
+    RawRows,
+    Reading,
+)
+from trustwalk._formats.read.records import numbered_chunks, record_rows, to_array
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import ReadOptions
@@ -30,24 +36,24 @@ def batches_of(edges: Any, options: ReadOptions = DEFAULT_OPTIONS) -> Iterator[p
     """
     reading = Reading(options, place="row")
     if _is_a(edges, "pandas", "DataFrame"):
-        runs = _frame_rows(edges, reading)
+        chunks = _frame_rows(edges, reading)
     elif _is_a(edges, "networkx", "Graph"):
-        runs = _graph_rows(edges, reading)
+        chunks = _graph_rows(edges, reading)
     elif _is_a(edges, "scipy.sparse", "sparray") or _is_a(edges, "scipy.sparse", "spmatrix"):
-        runs = _matrix_rows(edges, reading)
+        chunks = _matrix_rows(edges, reading)
     elif isinstance(edges, pa.Table | pa.RecordBatch):
-        runs = arrow_rows(pa.table(edges).to_batches(BATCH_ROWS), reading)
+        chunks = arrow_rows(pa.table(edges).to_batches(BATCH_ROWS), reading)
     else:
-        runs = _iterable_rows(edges, reading)
-    return edge_batches(runs, reading)
+        chunks = _iterable_rows(edges, reading)
+    return edge_batches(chunks, reading)
 
 
 def _is_a(value: object, module: str, name: str) -> bool:
-    """Test without importing: whoever has such an object has loaded its library."""
+    """Test a value's class without importing its library, which is loaded if it matches."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def _iterable_rows(edges: Any, reading: Reading) -> Iterator[Rows]:
+def _iterable_rows(edges: Any, reading: Reading) -> Iterator[RawRows]:
     if isinstance(edges, str | bytes | os.PathLike | Mapping) or not isinstance(edges, Iterable):
         raise InvalidInputError(
             "expected tuples or mappings of source, target and weight, a pandas frame, a NetworkX "
@@ -56,7 +62,7 @@ def _iterable_rows(edges: Any, reading: Reading) -> Iterator[Rows]:
     if isinstance(edges, np.ndarray):
         _refuse_dense_matrix(edges)
     reading.positions = _POSITIONS
-    for rows in record_rows(numbered_runs(map(_plain_record, edges)), reading):
+    for rows in record_rows(numbered_chunks(map(_plain_record, edges)), reading):
         if (
             rows.names is None
             and rows.width > len(_POSITIONS)
@@ -81,7 +87,7 @@ def _plain_record(edge: Any) -> Any:
     return edge
 
 
-def _frame_rows(frame: Any, reading: Reading) -> Iterator[Rows]:
+def _frame_rows(frame: Any, reading: Reading) -> Iterator[RawRows]:
     numbered = all(isinstance(name, int) for name in frame.columns)
     names = None if numbered else [str(name) for name in frame.columns]
     head = frame.head(SAMPLE_ROWS)
@@ -89,7 +95,7 @@ def _frame_rows(frame: Any, reading: Reading) -> Iterator[Rows]:
     for start in range(0, len(frame), BATCH_ROWS):
         part = frame.iloc[start : start + BATCH_ROWS]
         lines = np.arange(start + 1, start + len(part) + 1, dtype=np.int64)
-        yield Rows(names, sample, lines, partial(_frame_column, part, lines, reading))
+        yield RawRows(names, sample, lines, partial(_frame_column, part, lines, reading))
 
 
 def _frame_column(frame: Any, lines: NDArray[np.int64], reading: Reading, index: int) -> pa.Array:
@@ -100,10 +106,10 @@ def _frame_column(frame: Any, lines: NDArray[np.int64], reading: Reading, index:
     return to_array(series.astype(object).where(series.notna(), None).tolist(), lines, reading)
 
 
-def _graph_rows(graph: Any, reading: Reading) -> Iterator[Rows]:
+def _graph_rows(graph: Any, reading: Reading) -> Iterator[RawRows]:
     options = reading.options
     if not graph.is_directed():
-        reading.mirror = 1
+        reading.reverse_sign = 1
     if len({str(node) for node in graph}) < len(graph):
         raise InvalidInputError("two nodes of the graph have the same text, like 1 and '1'")
     weight, time = options.weight_column or "weight", options.time_column or "at"
@@ -121,10 +127,10 @@ def _graph_rows(graph: Any, reading: Reading) -> Iterator[Rows]:
         ),
         ((str(node), str(node), 0) for node, degree in graph.degree if not degree),
     )
-    return record_rows(numbered_runs(records), reading)
+    return record_rows(numbered_chunks(records), reading)
 
 
-def _matrix_rows(matrix: Any, reading: Reading) -> Iterator[Rows]:
+def _matrix_rows(matrix: Any, reading: Reading) -> Iterator[RawRows]:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InvalidInputError(f"an adjacency matrix must be square, not {matrix.shape}")
     if matrix.dtype.kind not in "biuf":

@@ -8,25 +8,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, Reading, Rows
-from trustwalk._formats.read.source import Source, parsing, too_large
+from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, RawRows, Reading
+from trustwalk._formats.read.source import InputFile, parsing, too_large
 from trustwalk._limits import MAX_ID_BYTES
 from trustwalk.errors import InvalidInputError, LimitError
 
 # The shortest row of text, "a,b\n". Runs of equal values take almost no room in Parquet.
 _LEAST_ROW_BYTES = 4
-_RUN_BYTES = 32 * 1024**2
+_CHUNK_BYTES = 32 * 1024**2
 _DELTA_ROWS = 2_000
 _WHAT = "the decompressed file"
 
 
-def parquet_rows(source: Source, reading: Reading) -> Iterator[Rows]:
+def parquet_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     reading.found(format="parquet")
     reading.place = "row"
     return arrow_rows(_batches(source), reading)
 
 
-def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[Rows]:
+def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[RawRows]:
     done = 0
     sample = None
     for batch in filter(len, batches):
@@ -34,11 +34,11 @@ def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[
             columns = [_examples(column[:SAMPLE_ROWS]) for column in batch.columns]
             sample = [list(row) for row in zip(*columns, strict=True)]
         lines = np.arange(done + 1, done + len(batch) + 1, dtype=np.int64)
-        yield Rows(batch.schema.names, sample, lines, partial(_column, batch))
+        yield RawRows(batch.schema.names, sample, lines, partial(_column, batch))
         done += len(batch)
 
 
-def _batches(source: Source) -> Iterator[pa.RecordBatch]:
+def _batches(source: InputFile) -> Iterator[pa.RecordBatch]:
     file = source.seekable()
     total = 0
     with parsing("Parquet file"):
@@ -48,7 +48,7 @@ def _batches(source: Source) -> Iterator[pa.RecordBatch]:
             total += size
             if total > source.limit:
                 raise too_large(source.limit, _WHAT)
-            step = max(1, len(batch) * _RUN_BYTES // max(size, 1))
+            step = max(1, len(batch) * _CHUNK_BYTES // max(size, 1))
             yield from (batch.slice(start, step) for start in range(0, len(batch), step))
 
 
@@ -81,7 +81,7 @@ def _decoded(file: IO[bytes], limit: int) -> Iterator[pa.RecordBatch]:
         buffer_size=1024**2,
         pre_buffer=False,
     )
-    rows = _DELTA_ROWS if deltas else min(BATCH_ROWS, _RUN_BYTES // (8 * len(names)))
+    rows = _DELTA_ROWS if deltas else min(BATCH_ROWS, _CHUNK_BYTES // (8 * len(names)))
     yield from reader.iter_batches(rows, columns=names, use_threads=False)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from trustwalk._formats.read.reading import Reading, Rows, matches
+from trustwalk._formats.read.reading import RawRows, Reading, matches
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 
@@ -43,12 +43,12 @@ def read_preamble(
         raise InvalidInputError("the file does not start with a %%MatrixMarket banner")
     if konect := _KONECT.fullmatch(first):
         reading.positions = ("source", "target", "weight", "time")
-        reading.mirror = None if konect[1] == "asym" else 1
+        reading.reverse_sign = None if konect[1] == "asym" else 1
         reading.bipartite = konect[1] == "bip"
         size = _SIZE.fullmatch(comments[1].lstrip("%")) if len(comments) > 1 else None
         return Declaration("KONECT", int(size[1]) if size else None)
     if any(map(_SNAP_UNDIRECTED.match, comments)):
-        reading.mirror = 1
+        reading.reverse_sign = 1
     for comment in comments:
         if count := _SNAP_COUNT.match(comment):
             return Declaration("SNAP", int(count[1]))
@@ -72,14 +72,16 @@ def _matrix_market(banner: str, sample: list[tuple[int, str]], reading: Reading)
     reading.found(format="mtx")
     reading.positions = ("source", "target", "weight")
     if kind[2] != "general":
-        reading.mirror = 1 if kind[2] == "symmetric" else -1
+        reading.reverse_sign = 1 if kind[2] == "symmetric" else -1
     return Declaration("Matrix Market", entries, line, height, kind[1] != "pattern")
 
 
-def check_declared(runs: Iterator[Rows], declared: Declaration, reading: Reading) -> Iterator[Rows]:
-    """Pass the rows on, and compare them with what the file promised."""
+def check_declared(
+    chunks: Iterator[RawRows], declared: Declaration, reading: Reading
+) -> Iterator[RawRows]:
+    """Yield the rows, and check them against the size and count that the file declares."""
     count = 0
-    for rows in runs:
+    for rows in chunks:
         count += len(rows.lines)
         if declared.size_line:
             _check_indices(rows, declared.size, reading)
@@ -95,7 +97,7 @@ def check_declared(runs: Iterator[Rows], declared: Declaration, reading: Reading
     reading.note(f"The {mismatch}.")
 
 
-def _check_indices(rows: Rows, size: int, reading: Reading) -> None:
+def _check_indices(rows: RawRows, size: int, reading: Reading) -> None:
     for texts in (rows.column(0), rows.column(1)):
         whole = matches(texts, r"^[1-9]\d{0,17}$")
         indices = np.asarray(pc.cast(pc.if_else(whole, texts, "0"), pa.int64()))

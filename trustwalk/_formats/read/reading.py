@@ -1,4 +1,4 @@
-"""The state that the stages of one read share: what was asked, what was found, and the rows."""
+"""What the stages of the reader share: the state of one read, raw rows, and Arrow helpers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -21,8 +21,8 @@ MAX_COLUMNS = 1_000
 
 
 @dataclass(frozen=True)
-class Rows:
-    """A run of data rows whose cells are not yet interpreted."""
+class RawRows:
+    """A chunk of data rows whose cells are not yet interpreted."""
 
     #: The columns' names, or None where only their positions are known.
     names: list[str] | None
@@ -33,30 +33,30 @@ class Rows:
     #: Fetches a column. Columns that nobody asks for are never converted, so cannot fail.
     column: Callable[[int], pa.Array]
     #: Whether a null means that the row left the value out, as a JSON object may.
-    sparse: bool = False
+    may_omit: bool = False
 
     @property
     def width(self) -> int:
         return len(self.sample[0])
 
     def examples(self, index: int) -> list[str]:
-        """The sample's non-empty cells in one column."""
+        """Return the sample's non-empty cells in one column."""
         return [row[index] for row in self.sample if row[index]]
 
 
 @dataclass
 class Reading:
-    """One read in progress."""
+    """The state of one read: the options given, the layout found so far, and the notes."""
 
     options: ReadOptions
     subject: Subject = "interactions"
     layout: FileLayout = field(default_factory=lambda: FileLayout(format="csv"))
-    #: What ``Rows.lines`` counts, for messages.
+    #: What messages call a row's number: "line", "row", "record" or "entry".
     place: str = "line"
     #: The meaning of unnamed columns, where the format fixes it.
     positions: tuple[str, ...] | None = None
-    #: Set where the format says that each row also stands for its reverse: the weight's sign there.
-    mirror: Literal[1, -1] | None = None
+    #: If the format says that each row also stands for its reverse, the sign of that weight.
+    reverse_sign: Literal[1, -1] | None = None
     #: Whether sources and targets are numbered apart, so that equal numbers are different agents.
     bipartite: bool = False
     _notes: dict[str, str] = field(default_factory=dict)
@@ -71,7 +71,7 @@ class Reading:
         self._notes.setdefault(topic or sentence, sentence)
 
     def tally(self, sentence: str, lines: NDArray[np.int64]) -> None:
-        """Count the rows that one rule applied to."""
+        """Add rows to a note that says how many rows one rule applied to, and which came first."""
         if len(lines):
             count, first = self._tallies.get(sentence, (0, int(lines[0])))
             self._tallies[sentence] = (count + len(lines), first)
@@ -99,7 +99,7 @@ def option(name: str, value: str | None = None) -> str:
 
 
 def mask(condition: pa.Array) -> NDArray[np.bool_]:
-    """An Arrow condition as a numpy mask; null is false."""
+    """Convert an Arrow condition to a numpy mask, in which null is false."""
     return np.asarray(pc.fill_null(condition, False))
 
 
@@ -107,8 +107,8 @@ def matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
     return mask(pc.match_substring_regex(texts, pattern))
 
 
-def content(texts: pa.Array) -> NDArray[np.uint8]:
-    """The bytes of a string array, end to end and not copied. Scanning them beats any regex."""
+def raw_bytes(texts: pa.Array) -> NDArray[np.uint8]:
+    """Return a string array's bytes without copying them. Scanning them is quicker than a regex."""
     _, offsets, data = texts.buffers()
     if data is None:
         return np.empty(0, np.uint8)

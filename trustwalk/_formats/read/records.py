@@ -1,4 +1,4 @@
-"""Python values, from JSON or from a caller, as rows: mappings by key, sequences by position."""
+"""Make rows of Python values, from JSON or a caller: mappings by key, sequences by position."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -15,7 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from trustwalk._formats.read.heading import is_header
-from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, Reading, Rows
+from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, RawRows, Reading
 from trustwalk._limits import quoted
 from trustwalk.errors import LimitError
 
@@ -23,19 +23,21 @@ from trustwalk.errors import LimitError
 _ABSENT: Any = type("Absent", (), {})()
 
 
-def numbered_runs(records: Iterable[Any]) -> Iterator[tuple[list[Any], list[int]]]:
+def numbered_chunks(records: Iterable[Any]) -> Iterator[tuple[list[Any], list[int]]]:
     remaining, done = iter(records), 0
-    while run := list(islice(remaining, BATCH_ROWS)):
-        yield run, list(range(done + 1, done + len(run) + 1))
-        done += len(run)
+    while chunk := list(islice(remaining, BATCH_ROWS)):
+        yield chunk, list(range(done + 1, done + len(chunk) + 1))
+        done += len(chunk)
 
 
-def record_rows(runs: Iterable[tuple[list[Any], list[int]]], reading: Reading) -> Iterator[Rows]:
-    """Turn non-empty runs of records, each with its line numbers, into rows."""
+def record_rows(
+    chunks: Iterable[tuple[list[Any], list[int]]], reading: Reading
+) -> Iterator[RawRows]:
+    """Turn non-empty chunks of records, each with its line numbers, into rows."""
     keys: dict[Any, None] = {}
     width = 0
     names: list[str] | None = None
-    for records, numbers in runs:
+    for records, numbers in chunks:
         lines = np.array(numbers, dtype=np.int64)
         bare = reading.subject != "interactions" and isinstance(records[0], str)
         if bare:
@@ -62,7 +64,7 @@ def record_rows(runs: Iterable[tuple[list[Any], list[int]]], reading: Reading) -
             names, sample, records, lines = sample[0], sample[1:], records[1:], lines[1:]
         if records:
             column = partial(_column, records, fields, lines, reading)
-            yield Rows(names, sample, lines, column, sparse=True)
+            yield RawRows(names, sample, lines, column, may_omit=True)
 
 
 def _check_kinds(
@@ -97,7 +99,7 @@ def _column(
 
 
 def to_array(values: list[Any], lines: NDArray[np.int64], reading: Reading) -> pa.Array:
-    """Values of any types as one column: of numbers if they are all alike, or else of text."""
+    """Make one column of values: of numbers if they are all numbers, or else of text."""
     kinds = set(map(type, values)) - {type(_ABSENT)}
     given = [None if value is _ABSENT else value for value in values]
     if kinds and kinds <= {int, float, np.float64}:
@@ -117,7 +119,7 @@ def to_array(values: list[Any], lines: NDArray[np.int64], reading: Reading) -> p
 
 
 def _text(value: Any) -> str | None:
-    """A single value's text; None for anything else."""
+    """Return the text of a string, number, UUID or time, and None for any other value."""
     if isinstance(value, str):
         return value
     if value is None:

@@ -1,4 +1,4 @@
-"""A file's bytes: opened, decompressed, counted and held to the size limit."""
+"""Open and decompress a file, count its bytes, and enforce the size limit."""
 
 import gzip
 import io
@@ -30,7 +30,7 @@ def too_large(limit: int, what: str = "the file") -> TooLargeError:
 
 @contextmanager
 def parsing(what: str, faults: type[Exception] = Exception) -> Iterator[None]:
-    """Blame the file for whatever a third-party parser raises: damage can cause any exception."""
+    """Report a third-party parser's exception as a bad file. Damage can cause any exception."""
     try:
         yield
     except TrustwalkError:
@@ -69,7 +69,7 @@ class _Counted:
         return data
 
 
-class Source:
+class InputFile:
     """The decompressed content of a path, a binary stream or, for ``-``, standard input."""
 
     _stream: _Counted
@@ -90,7 +90,7 @@ class Source:
             self._stream = _Counted(self._inflate, limit, "the decompressed file", None)
 
     def head(self, size: int) -> bytes:
-        """The first bytes, which stay unread."""
+        """Return the first bytes without consuming them."""
         return self._stream.peek(size)
 
     def blocks(self) -> Iterator[bytes]:
@@ -98,7 +98,7 @@ class Source:
             yield block
 
     def seekable(self) -> IO[bytes]:
-        """The content as a random-access file, for formats that keep their index at the end."""
+        """Return the content as a random-access file, for formats whose index is at the end."""
         if self._size is None or self.compressed:
             return self._spooled()
         self._report(self._size)
@@ -151,7 +151,7 @@ def _open(source: FileSource, stack: ExitStack) -> IO[bytes]:
 
 
 def _size_of(file: IO[bytes]) -> int | None:
-    """The size of a seekable file that stands at its start; None for any other stream."""
+    """Return the size of a seekable file that is at its start, and None for any other stream."""
     with suppress(AttributeError, OSError):
         if file.seekable() and file.tell() == 0:
             size = file.seek(0, io.SEEK_END)

@@ -1,4 +1,4 @@
-"""Times, as epoch numbers or written dates, to epoch seconds."""
+"""Convert times, given as epoch numbers or written dates, to epoch seconds."""
 
 import re
 from contextlib import suppress
@@ -52,7 +52,7 @@ def looks_like_times(texts: list[str]) -> bool:
 
 
 class TimeParser:
-    """Parses one column, run after run, holding it to one date order."""
+    """Parses one column, chunk after chunk, and requires one date order throughout."""
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading

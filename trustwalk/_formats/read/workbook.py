@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trustwalk._formats.read.grid import Cells, grid_rows
-from trustwalk._formats.read.names import names_the_keys
-from trustwalk._formats.read.reading import MAX_COLUMNS, Reading, Rows, mask, option
-from trustwalk._formats.read.source import BLOCK_BYTES, Source, parsing, too_large
+from trustwalk._formats.read.names import names_key_columns
+from trustwalk._formats.read.reading import MAX_COLUMNS, RawRows, Reading, mask, option
+from trustwalk._formats.read.source import BLOCK_BYTES, InputFile, parsing, too_large
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError, LimitError, TooLargeError
 
@@ -29,13 +29,13 @@ _HEADING_ROWS = 30
 _ERRORS = pa.array(["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!"])
 
 
-def workbook_rows(source: Source, reading: Reading) -> Iterator[Rows]:
+def workbook_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     import openpyxl  # slow to import, and seldom needed
 
     reading.found(format="xlsx")
     reading.place = "row"
     file = source.seekable()
-    # It warns of the styles and extensions that it would drop in saving, which never happens here.
+    # openpyxl warns of styles and extensions that saving would drop, but nothing is saved here.
     warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
     with parsing(_WHAT):
         _check_archive(file, min(source.limit, MAX_WORKBOOK_BYTES))
@@ -47,7 +47,7 @@ def workbook_rows(source: Source, reading: Reading) -> Iterator[Rows]:
 
 
 def _check_archive(file: IO[bytes], limit: int) -> None:
-    """Go by the declared sizes: zipfile never gives more of a part than it declares."""
+    """Refuse a zip that is no workbook, or too large. zipfile enforces the sizes declared."""
     with zipfile.ZipFile(file) as archive:
         parts = archive.infolist()
     names = {part.filename for part in parts}
@@ -66,7 +66,7 @@ def _check_archive(file: IO[bytes], limit: int) -> None:
 
 
 def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
-    """The sheet asked for; or the first with a header; or the first with a table."""
+    """Return the sheet asked for, or the first with a header, or the first with a table."""
     titles = ", ".join(quoted(sheet.title) for sheet in sheets[:20])
     if (asked := reading.options.sheet) is not None:
         by_position = {str(position): sheet for position, sheet in enumerate(sheets, 1)}
@@ -75,17 +75,17 @@ def _choose_sheet(sheets: list[Any], reading: Reading) -> Any:
             raise InvalidInputError(f"there is no sheet {quoted(asked)}, only {titles}")
         return known[asked.casefold()]
 
-    def promise(sheet: Any) -> tuple[bool, bool, int]:
+    def likelihood(sheet: Any) -> tuple[bool, bool, int]:
         head = [row for _, row in islice(_texts(sheet), _HEADING_ROWS)]
         return (
             sheet.sheet_state == "visible" and bool(head),
-            any(names_the_keys(row, reading) for row in head),
+            any(names_key_columns(row, reading) for row in head),
             min(2, max((sum(map(bool, row)) for row in head), default=0)),
         )
 
     if len(sheets) == 1:
         return sheets[0]
-    chosen = max(sheets, key=promise)
+    chosen = max(sheets, key=likelihood)
     reading.note(
         f"Of the sheets {titles}, only {quoted(chosen.title)} was read; {option('sheet')} chooses."
     )
@@ -97,30 +97,30 @@ def _cells(sheet: Any, limit: int, reading: Reading) -> Iterator[Cells]:
     rows = ((number, row) for number, row in _texts(sheet) if number > skipped)
     margin, total = None, 0
     with parsing(_WHAT):
-        while run := _take_run(rows):
-            total += sum(len(cell) for _, row in run for cell in row)
+        while chunk := _take_chunk(rows):
+            total += sum(len(cell) for _, row in chunk for cell in row)
             if total > limit:
                 raise too_large(limit, "the workbook's text")
             if margin is None:
-                margin = _margin([row for _, row in run], reading)
-            if beside := [number for number, row in run if any(row[:margin])]:
+                margin = _margin([row for _, row in chunk], reading)
+            if beside := [number for number, row in chunk if any(row[:margin])]:
                 raise reading.error(beside[0], "a cell stands to the left of the table")
-            yield Cells.of([row[margin:] for _, row in run], [number for number, _ in run])
+            yield Cells.of([row[margin:] for _, row in chunk], [number for number, _ in chunk])
 
 
-def _take_run(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """A run bounded in bytes, since every cell may refer to the same long text."""
-    run, size = [], 0
+def _take_chunk(rows: Iterator[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Take rows up to a size in bytes, not a count: every cell may repeat one long text."""
+    chunk, size = [], 0
     for number, row in rows:
-        run.append((number, row))
+        chunk.append((number, row))
         size += len(row) + sum(map(len, row))
         if size > BLOCK_BYTES:
             break
-    return run
+    return chunk
 
 
 def _margin(rows: list[list[str]], reading: Reading) -> int:
-    """The number of empty columns to the left of the table, where nothing counts from column A."""
+    """Count the empty columns left of the table; 0 if an option may count from column A."""
     options = reading.options
     if (
         options.source_column
@@ -136,7 +136,7 @@ def _margin(rows: list[list[str]], reading: Reading) -> int:
 
 
 def _texts(sheet: Any) -> Iterator[tuple[int, list[str]]]:
-    """The non-blank rows as text, with their numbers."""
+    """Yield each non-blank row's number and its cells as text."""
     sheet.reset_dimensions()  # Many writers declare them wrongly, which would cut rows off.
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > _MAX_SHEET_ROWS:
@@ -157,7 +157,7 @@ def _text(value: Any) -> str:
     return value.isoformat() if isinstance(value, date) else str(value).strip()
 
 
-def _without_errors(rows: Rows, reading: Reading, index: int) -> pa.Array:
+def _without_errors(rows: RawRows, reading: Reading, index: int) -> pa.Array:
     column = rows.column(index)
     if (failed := mask(pc.is_in(column, _ERRORS))).any():
         row = int(failed.argmax())

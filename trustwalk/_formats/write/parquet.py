@@ -1,4 +1,4 @@
-"""Parquet, handed on a row group at a time."""
+"""Write Parquet a row group at a time."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -9,8 +9,8 @@ import pyarrow as pa
 _GROUP_ROWS = 131_072
 
 
-class _Outbox(io.RawIOBase):
-    """A file that forgets what has been collected from it."""
+class _Buffer(io.RawIOBase):
+    """A writable file whose `collect` returns and drops the bytes written so far."""
 
     def __init__(self) -> None:
         self._pieces: list[bytes] = []
@@ -30,17 +30,17 @@ class _Outbox(io.RawIOBase):
 def parquet_chunks(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[bytes]:
     import pyarrow.parquet as pq  # slow to import, and seldom needed
 
-    outbox = _Outbox()
+    buffer = _Buffer()
     group: list[pa.RecordBatch] = []
     rows = 0
-    with pq.ParquetWriter(outbox, schema, compression="zstd") as writer:
+    with pq.ParquetWriter(buffer, schema, compression="zstd") as writer:
         for batch in batches:
             group.append(batch)
             rows += batch.num_rows
             if rows >= _GROUP_ROWS:
                 writer.write_table(pa.Table.from_batches(group))
                 group, rows = [], 0
-                yield outbox.collect()
+                yield buffer.collect()
         if group:
             writer.write_table(pa.Table.from_batches(group))
-    yield outbox.collect()
+    yield buffer.collect()

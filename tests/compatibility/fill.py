@@ -20,7 +20,7 @@ from trustwalk.cli._stack.postgres import embedded_postgres
 from trustwalk.cli._stack.private_files import lasting_secret
 from trustwalk.cli._stack.valkey import Valkey
 from trustwalk.migrations import migrate
-from trustwalk.models import health, nightly, roles, steps
+from trustwalk.models import health, nightly, retention, roles, steps
 from trustwalk.models.database import Database
 from trustwalk.models.settings import load_settings
 from trustwalk.worker.stepping import run_step
@@ -75,6 +75,7 @@ def fill(http, database):
     def run_jobs():
         while step := steps.claim(database, "release 1"):
             run_step(database, step)
+        retention.prune_snapshots(database)
 
     draw = random.Random(1)
     for name, settings in GRAPHS.items():

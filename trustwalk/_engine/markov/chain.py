@@ -333,7 +333,7 @@ class MarkovChain:
         return absorption.visits, absorption.exits[:, 0]
 
     def _absorb(self, ends: list[int]) -> Absorption:
-        """Keep the latest result, so that asking for its entries one by one stays cheap."""
+        """Make ``ends`` absorbing. The latest result is kept, so its other entries are cheap."""
         last = self._last_absorption
         if last is None or last[0] != ends:
             self._reserve(5, "avoiding states")

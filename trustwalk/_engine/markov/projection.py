@@ -1,4 +1,4 @@
-"""The computation behind the lemma on matrices of nullity one."""
+"""Turning a generalised inverse of a matrix of nullity one into its pseudoinverse."""
 
 import numpy as np
 

@@ -10,7 +10,7 @@ from trustwalk._arrays import Floats
 from trustwalk._engine.agents import Agents
 from trustwalk._engine.markov.blocks import betweenness
 from trustwalk._engine.markov.factors import Factors, centralities, factor_pseudoinverse
-from trustwalk._engine.markov.journey import Journey
+from trustwalk._engine.markov.stopped_walk import StoppedWalk
 from trustwalk._engine.solver import Scorer
 from trustwalk._engine.walk import Walk
 from trustwalk._limits import quoted
@@ -82,8 +82,8 @@ class TrustChain:
 
     def hitting_time(self, source: Node, target: Node = None, avoid: Iterable[str] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target``; 0 if they are one."""
-        i, journey = self._state(source), self._journey(source, target, avoid)
-        return float(journey.total(journey.arrival)[i] / journey.arrival[i])
+        i, stopped = self._state(source), self._stopped_walk(source, target, avoid)
+        return float(stopped.total(stopped.arrival)[i] / stopped.arrival[i])
 
     def commute_time(self, source: Node, target: Node, avoid: Iterable[str] = ()) -> float:
         """Return the expected number of steps from ``source`` to ``target`` and back."""
@@ -113,13 +113,13 @@ class TrustChain:
         self, source: Node, via: Node, target: Node, avoid: Iterable[str]
     ) -> tuple[float, float]:
         i, j = self._state(source), self._state(via)
-        journey = self._journey(source, target, avoid)
+        stopped = self._stopped_walk(source, target, avoid)
         reward = np.zeros(self._walk.size + 1)
         reward[j] = 1.0
-        column = journey.total(reward)
-        return float(column[i] * journey.arrival[j] / journey.arrival[i]), float(column[j])
+        column = stopped.total(reward)
+        return float(column[i] * stopped.arrival[j] / stopped.arrival[i]), float(column[j])
 
-    def _journey(self, source: Node, target: Node, avoid: Iterable[str]) -> Journey:
+    def _stopped_walk(self, source: Node, target: Node, avoid: Iterable[str]) -> StoppedWalk:
         avoided = self._agents.avoided(avoid).tolist()
         for role, state in (("source", self._state(source)), ("target", self._state(target))):
             if state in avoided:
@@ -127,7 +127,7 @@ class TrustChain:
                 raise InvalidInputError(
                     f"impossible condition: the {role} {agent} is itself avoided"
                 )
-        return Journey(self._walk, self._state(target), avoided)
+        return StoppedWalk(self._walk, self._state(target), avoided)
 
     def _state(self, agent: Node) -> int:
         return self._walk.size if agent is None else self._agents.index(agent)

@@ -6,8 +6,8 @@ from trustwalk._arrays import Floats
 from trustwalk._engine.walk import Walk
 
 
-class Journey:
-    """Walks on the n + 1 states that end at the target or at an avoided agent.
+class StoppedWalk:
+    """A walk on the n + 1 states that stops at the target or at an avoided agent.
 
     Everything here adds non-negative terms, so a state that cannot be reached gets exactly 0.
     ``arrival`` is each state's chance of ending at the target. It is positive wherever the walk
@@ -45,6 +45,6 @@ class Journey:
         totals = self._walk.solve_right(reward[:-1])
         if not self._restarts:
             return np.append(totals, 0.0)
-        # A restart ends the journey with chance `escape`, or else leads to another restart.
+        # A restart stops the walk with chance `escape`, or else leads to another restart.
         after_restart = (reward[-1] + totals.mean()) / self._escape
         return np.append(totals + self._evaporates * after_restart, after_restart)

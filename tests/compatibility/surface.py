@@ -128,13 +128,20 @@ def commands(subject, node):
         names = [f"argument {arguments.index(each)}"] if each in arguments else each.opts
         for name in (*names, *each.secondary_opts):
             yield subject, f"takes {name}"
-            yield from ((subject, f"{name} may be {c}") for c in getattr(each.type, "choices", ()))
+        for word in words_of(each.type_descriptor.annotation):
+            yield subject, f"{names[0]} may be {word}"
         if each.required:
             yield subject, f"requires {names[0]}"
         elif isinstance(each.default, str | int | float):
             yield subject, f"{names[0]} defaults to {each.default!r}"
     for name, child in getattr(node, "commands", {}).items():
         yield from commands(f"{subject} {name}", child)
+
+
+def words_of(annotation):
+    """Yield the words of a Literal, which may be inside a list or a union."""
+    for inner in typing.get_args(annotation):
+        yield from [inner] if isinstance(inner, str) else words_of(inner)
 
 
 def settings():

@@ -38,6 +38,7 @@ def test_the_public_surface_has_only_grown(release, today, surface_of):
         "trustwalk.client.AsyncGraphClient.trust: takes avoid",
         "GET /v1/graphs/{graph}/trust 200 application/json.score: exists",
         "trustwalk keys create: exists",
+        "trustwalk score: --variant may be conditioned",
         "TRUSTWALK_KEEP_SNAPSHOTS: defaults to 5",
         "metric trustwalk_graph_edges: has label graph",
         "view trust_scores: column 1 is graph text",

@@ -1,4 +1,4 @@
-"""Who may call what. A route is checked before its body is read or its parameters are parsed."""
+"""Authentication and scopes. A caller is checked before the request's body is read."""
 
 import hmac
 import math
@@ -31,7 +31,7 @@ def needs(scope: Scope, *, all_graphs: bool = False) -> dict[str, Any]:
 
 
 class GuardedRoute(APIRoute):
-    """A route that cannot be declared without saying, through :func:`needs`, who may call it."""
+    """A route that checks its caller. It must say who may call it, through :func:`needs`."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -55,7 +55,7 @@ class GuardedRoute(APIRoute):
 
 
 class Gate:
-    """Recognises callers and holds each key to its rate, within this process."""
+    """Authenticates callers, and limits each key's requests a minute within this process."""
 
     def __init__(self) -> None:
         self._trusted: dict[str, tuple[float, Caller]] = {}
@@ -85,7 +85,7 @@ class Gate:
             return trusted
         caller = await service.read(keys.authenticate, secret)
         if caller is not None:
-            # Counted from before the query, the trust ends before a revocation is acknowledged.
+            # The time runs from before the query, so it is up before a revocation is acknowledged.
             self._trusted[digest] = (asked_at + keys.TRUST_SECONDS, caller)
         return caller
 

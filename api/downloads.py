@@ -19,7 +19,7 @@ MEDIA_TYPES: dict[ExportFormat, str] = {
 
 
 class Download(Response):
-    """Holds an export's transaction for just as long as it is being sent, however that ends."""
+    """A response that streams an export, and ends its transaction however the sending ends."""
 
     def __init__(self, service: Service, graph: str, kind: ExportKind, query: ExportQuery) -> None:
         super().__init__()

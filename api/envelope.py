@@ -1,4 +1,4 @@
-"""What surrounds every request: its id, the limit on its body, its log line and its metrics."""
+"""The middleware that gives every request an id, a limit on its body, a log line and metrics."""
 
 import logging
 import re
@@ -59,7 +59,7 @@ class Envelope:
                 self._account(scope, status, time.perf_counter() - started)
 
     def _account(self, scope: Scope, status: int, seconds: float) -> None:
-        """Record the route's pattern, never the query: that holds agents' ids, which get erased."""
+        """Log and count a request by its route's pattern, without the query: that holds ids."""
         route = getattr(scope.get("route"), "path", "other")
         self._metrics.observe(scope["method"] if route != "other" else "", route, status, seconds)
         routine = (status < 400 and scope["method"] in ("GET", "HEAD")) or route == "/readyz"
@@ -74,7 +74,7 @@ class Envelope:
 
 
 def _limited(scope: Scope, receive: Receive, declared: int) -> Receive:
-    """Count the bytes as they come, since a chunked body declares none.
+    """Wrap ``receive`` so that it refuses a body over the limit, declared or chunked.
 
     A route that takes a file raises ``scope["body_limit"]`` before it reads.
     """

@@ -96,7 +96,7 @@ async def _client_left(request: Request, _: ClientDisconnect) -> Response:
 
 
 def _allowed_methods(request: Request) -> list[str]:
-    """Starlette names the methods of only the first route that has this path."""
+    """Return all the methods of the request's path. Starlette names only its first route's."""
     for path, operations in request.app.openapi()["paths"].items():
         if re.fullmatch(re.sub(r"\{\w+\}", "[^/]+", path), request.url.path):
             return [method for method in _ALLOW_ORDER if method.lower() in operations]

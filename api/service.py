@@ -16,7 +16,8 @@ from trustwalk.models.db.async_pool import AsyncPool
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import graphs, lookups
 from trustwalk.queries import scores
-from trustwalk.queries.scenes import MOST_WAITING, Reader
+from trustwalk.queries.admission import MOST_WAITING
+from trustwalk.queries.reader import Reader
 from trustwalk.schemas import Ranking, TopQuery, Waiting
 from trustwalk.worker.celery.wake import Waker
 
@@ -34,7 +35,7 @@ _FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.02, 0.25
 
 
 class Service:
-    """Each kind of slow work has its own share of threads, so that none can starve a lookup."""
+    """Runs the routes' blocking calls, each kind in its own threads so that none is starved."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -51,7 +52,7 @@ class Service:
     async def read(
         self, function: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        """Call a function of the database that waits for no graph's writers."""
+        """Call a function that takes the database and waits for no graph's lock."""
         call = functools.partial(function, self.database, *args, **kwargs)
         return await to_thread.run_sync(call, limiter=self._readers)
 
@@ -82,7 +83,7 @@ class Service:
     async def take_in(
         self, function: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
     ) -> T:
-        """Call a function that reads a file. Other writes go on while it does."""
+        """Call a function that imports a file, in threads that other writes do not need."""
         call = functools.partial(function, self.database, *args, **kwargs)
         return await to_thread.run_sync(call, limiter=self._importers)
 
@@ -98,7 +99,7 @@ class Service:
         return stored or await self._answer(scores.top, graph, query)
 
     async def wait_for(self, graph: str, query: Waiting) -> None:
-        """Wait, holding no thread. The answer itself refuses if the revision is still too old."""
+        """Wait until ``min_revision`` is scored or ``wait`` is over, holding no thread."""
         if not query.wait or getattr(query, "fresh", False):
             return
         deadline, pause = time.monotonic() + query.wait, _FIRST_POLL_SECONDS

@@ -1,14 +1,14 @@
 """Pairs, batches and rankings: looked up where they are stored, and solved where they are not."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
 
-from trustwalk._internal import accuracy_of
 from trustwalk._vocabulary import Variant
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors
 from trustwalk.models.store import lookups
-from trustwalk.queries.scenes import Reader, Scene
+from trustwalk.models.store.standings import Ranked, RankedPage
+from trustwalk.queries.context import QuestionContext
+from trustwalk.queries.reader import Reader
 from trustwalk.schemas import (
     BatchQuery,
     BatchScore,
@@ -23,15 +23,8 @@ from trustwalk.schemas import (
     Trusters,
     TrustersQuery,
 )
+from trustwalk.schemas._answers import Stamp
 from trustwalk.schemas._questions import SourceQuestion
-
-
-class Ranked(NamedTuple):
-    """One row of a page."""
-
-    agent: str
-    score: float
-    rank: int
 
 
 def pair(reader: Reader, graph: str, query: PairQuery) -> Score:
@@ -68,17 +61,16 @@ def top(reader: Reader, graph: str, query: TopQuery) -> Ranking:
     if stored is not None:
         return stored
     names = [query.source, *query.avoid]
-    with reader.scene(graph, query, names, snapshot_id=snapshot_of(query)) as scene:
+    with reader.solving(graph, query, names) as context:
 
         def best(k: int) -> Sequence[tuple[str, float]]:
-            if not scene.shows(query.source, query.variant):
+            if not context.shows(query.source, query.variant):
                 return []
-            return scene.graph.top(query.source, k, **view_of(scene, query))
+            return context.graph.top(query.source, k, **context.keywords(query))
 
-        rows, cursor = page_of(scene, query, query.variant, best)
+        rows, cursor = page_of(context, query, query.variant, best)
         return Ranking(
-            **scene.stamp,
-            **accuracy_of(scene.graph, None, query.variant)._asdict(),
+            **context.estimate_stamp(None, query.variant),
             source=query.source,
             variant=query.variant,
             scores=as_targets(rows),
@@ -89,17 +81,16 @@ def top(reader: Reader, graph: str, query: TopQuery) -> Ranking:
 def trusters(reader: Reader, graph: str, query: TrustersQuery) -> Trusters:
     """Return a page of those who trust the target most."""
     names = [query.target, *query.avoid]
-    with reader.scene(graph, query, names, snapshot_id=snapshot_of(query)) as scene:
+    with reader.solving(graph, query, names) as context:
 
         def best(k: int) -> Sequence[tuple[str, float]]:
-            if not scene.shows(query.target, query.variant):
+            if not context.shows(query.target, query.variant):
                 return []
-            avoid = scene.among_scored(query.avoid)
-            return scene.graph.trusters(query.target, k, avoid=avoid, variant=query.variant)
+            return context.graph.trusters(query.target, k, **context.keywords(query))
 
-        rows, cursor = page_of(scene, query, query.variant, best)
+        rows, cursor = page_of(context, query, query.variant, best)
     return Trusters(
-        **scene.stamp,
+        **context.stamp,
         target=query.target,
         variant=query.variant,
         scores=[RankedSource(source=row.agent, score=row.score, rank=row.rank) for row in rows],
@@ -107,44 +98,25 @@ def trusters(reader: Reader, graph: str, query: TrustersQuery) -> Trusters:
     )
 
 
-def view_of(scene: Scene, query: SourceQuestion) -> dict[str, Any]:
-    """Return the library's keywords for whom a question shuts out."""
-    return {
-        "avoid": scene.among_scored(query.avoid),
-        "avoid_distrusted": query.avoid_distrusted,
-        "variant": query.variant,
-    }
-
-
-def snapshot_of(query: PageQuery) -> int:
-    """Return the snapshot that a later page must come from, or 0 for a first page."""
-    return cursors.decode(query.cursor, cursors.InRanking).snapshot_id or 0
-
-
 def page_of(
-    scene: Scene,
+    context: QuestionContext,
     query: PageQuery,
     variant: Variant,
     best: Callable[[int], Sequence[tuple[str, float]]],
-) -> tuple[list[Ranked], str | None]:
-    """Cut a page from the ranking whose first k entries ``best`` gives, without hidden agents.
-
-    A cursor counts the entries read apart from the ranks given, so a flag set between two pages
-    makes the second neither skip nor repeat an agent.
-    """
+) -> RankedPage:
+    """Cut a page from the ranking whose first k entries ``best`` gives, without hidden agents."""
     _, skip, ranked = cursors.decode(query.cursor, cursors.InRanking)
-    hidden = scene.hidden(variant)
-    wanted = min(skip + query.limit + len(hidden), len(scene.graph.agents)) + 1
+    hidden = context.hidden(variant)
+    wanted = min(skip + query.limit + len(hidden), len(context.graph.agents)) + 1
     rows: list[Ranked] = []
     for read, (agent, score) in enumerate(best(wanted)[skip:], skip):
         if agent in hidden:
             continue
         if len(rows) == query.limit:
-            return rows, cursors.encode(
-                cursors.InRanking(scene.loaded.snapshot_id or None, read, ranked + len(rows))
-            )
+            position = cursors.InRanking(context.cached.snapshot_id, read, ranked + len(rows))
+            return RankedPage(rows, cursors.encode(position))
         rows.append(Ranked(agent, score, ranked + len(rows) + 1))
-    return rows, None
+    return RankedPage(rows, None)
 
 
 def as_targets(rows: Sequence[Ranked]) -> list[RankedTarget]:
@@ -154,18 +126,20 @@ def as_targets(rows: Sequence[Ranked]) -> list[RankedTarget]:
 
 def _solve(
     reader: Reader, graph: str, query: SourceQuestion, targets: Sequence[str]
-) -> tuple[dict[str, Any], list[float | None]]:
+) -> tuple[Stamp, list[float | None]]:
     source, variant = query.source, query.variant
-    with reader.scene(graph, query, [source, *query.avoid], optional=targets) as scene:
+    with reader.solving(graph, query, [source, *query.avoid], optional=targets) as context:
         found: dict[str, float] = {}
-        wanted = [target for target in dict.fromkeys(targets) if scene.shows(target, variant)]
-        if scene.shows(source, variant) and len(wanted) == 1:
-            found[wanted[0]] = scene.graph.trust(source, wanted[0], **view_of(scene, query))
-        elif scene.shows(source, variant) and wanted:
-            scores = scene.graph.trust_many(source, wanted, **view_of(scene, query))
+        wanted = [target for target in dict.fromkeys(targets) if context.shows(target, variant)]
+        if context.shows(source, variant) and len(wanted) == 1:
+            found[wanted[0]] = context.graph.trust(source, wanted[0], **context.keywords(query))
+        elif context.shows(source, variant) and wanted:
+            scores = context.graph.trust_many(source, wanted, **context.keywords(query))
             found = dict(zip(wanted, scores, strict=True))
-        elif source not in scene.scored:
-            shut_out = variant != "base" and (scene.known[source].flagged or source in query.avoid)
+        elif not context.has(source):
+            shut_out = variant != "base" and (
+                context.known[source].flagged or source in query.avoid
+            )
             found[source] = 0 if shut_out else 1
-        stamp = scene.stamp | accuracy_of(scene.graph, len(wanted), variant)._asdict()
-    return stamp, [found.get(target, 0) if target in scene.known else None for target in targets]
+        stamp = context.estimate_stamp(len(wanted), variant)
+    return stamp, [found.get(target, 0) if target in context.known else None for target in targets]

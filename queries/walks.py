@@ -6,7 +6,7 @@ These are the paper's measures on the graph with its evaporation node. Flags pla
 from collections.abc import Callable, Iterable
 
 from trustwalk._internal import TrustChain
-from trustwalk.queries.scenes import Reader
+from trustwalk.queries.reader import Reader
 from trustwalk.schemas import CommuteQuery, EntryQuery, HittingQuery, PassageQuery, WalkValue
 from trustwalk.schemas._questions import Question
 
@@ -55,5 +55,5 @@ def _read(
     measure: Callable[[TrustChain], float],
 ) -> WalkValue:
     names = [state for state in states if state is not None]
-    with reader.scene(graph, question, names, whole=True) as scene:
-        return WalkValue(**scene.stamp, value=measure(scene.loaded.chain))
+    with reader.solving(graph, question, names, whole=True) as context:
+        return WalkValue(**context.stamp, value=measure(context.cached.chain))

@@ -77,5 +77,5 @@ async def history(
 
 
 def _joined(body: Body, url: Question) -> Body:
-    """Every read takes `min_revision`, `wait` and `fresh` in its URL; these in their body too."""
+    """Return the question in the body, with any `min_revision`, `wait` and `fresh` of the URL."""
     return body.model_copy(update=url.model_dump(exclude_defaults=True))

@@ -8,12 +8,11 @@ import typer
 
 from trustwalk.cli._options import (
     AsReply,
-    AvoidDistrusted,
+    Avoiding,
     Freshness,
     GraphName,
     Source,
     Target,
-    View,
 )
 from trustwalk.cli._output.replies import print_json, print_remarks
 from trustwalk.cli._output.tables import Row, print_table
@@ -34,8 +33,7 @@ def explain(
     source: Source,
     target: Target,
     *,
-    view: View,
-    avoid_distrusted: AvoidDistrusted = False,
+    avoiding: Avoiding,
     limit: Annotated[
         int, typer.Option("--limit", "-n", metavar="N", help="The most rows in each list.")
     ] = 10,
@@ -49,7 +47,7 @@ def explain(
     from trustwalk.queries import questions
     from trustwalk.schemas import ExplainQuery
 
-    fields = given(view, freshness, avoid_distrusted=avoid_distrusted, limit=limit)
+    fields = given(avoiding, freshness, limit=limit)
     reply = ask(questions.explain, graph, ExplainQuery(**fields, source=source, target=target))
     if format == "json":
         print_json(reply)

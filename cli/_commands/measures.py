@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from trustwalk._vocabulary import Centrality
-from trustwalk.cli._options import AsReply, AsRows, Freshness, GraphName, Top, Waiting
+from trustwalk.cli._options import AsReply, AsRows, Freshness, GraphName, RevisionWait, Top
 from trustwalk.cli._output.replies import show, show_rows
 from trustwalk.cli._service import ask, ask_pages, given
 
@@ -36,7 +36,7 @@ def leaderboard(
     ] = "blocked",
     top: Top,
     format: AsRows = "table",
-    waiting: Waiting,
+    waiting: RevisionWait,
 ) -> None:
     """Agents from most to least central.
 

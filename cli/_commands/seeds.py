@@ -9,12 +9,12 @@ from trustwalk._vocabulary import SeedMeasure
 from trustwalk.cli._options import (
     AsReply,
     AsRows,
+    Avoiding,
     Freshness,
     GraphName,
     SkipUnknown,
     Target,
     Top,
-    View,
 )
 from trustwalk.cli._output.replies import show_change, show_listed, show_rows
 from trustwalk.cli._output.text import counted
@@ -111,7 +111,7 @@ def top(
     name: SetName,
     *,
     measure: Measure = "pht",
-    view: View,
+    avoiding: Avoiding,
     paging: Top,
     format: AsRows = "table",
     freshness: Freshness,
@@ -123,7 +123,7 @@ def top(
     from trustwalk.queries import seed_scores
     from trustwalk.schemas import SeedTopQuery
 
-    query = SeedTopQuery(**given(view, freshness, measure=measure))
+    query = SeedTopQuery(**given(avoiding, freshness, measure=measure))
     reply = ask_pages(partial(seed_scores.top, seed_set=name), graph, query, paging, "scores")
     columns, fields = ("rank", "target", "score"), ("target", "score", "rank")
     show_rows(reply, format, reply.scores, columns, csv_columns=fields, empty="No scores.")
@@ -135,7 +135,7 @@ def trust(
     target: Target,
     *,
     measure: Measure = "pht",
-    view: View,
+    avoiding: Avoiding,
     format: AsRows = "table",
     freshness: Freshness,
 ) -> None:
@@ -146,13 +146,13 @@ def trust(
     from trustwalk.queries import seed_scores
     from trustwalk.schemas import SeedScoreQuery
 
-    query = SeedScoreQuery(**given(view, freshness, target=target, measure=measure))
+    query = SeedScoreQuery(**given(avoiding, freshness, target=target, measure=measure))
     reply = ask(partial(seed_scores.score, seed_set=name), graph, query)
     show_rows(reply, format, [reply], ("seed_set", "target", "score"))
 
 
 def _weighted(seeds: list[str], weights: list[float] | None) -> dict[str, float]:
-    """Weights are options, not ``AGENT=W``, because an id may hold any character."""
+    """Pair each seed with its ``--weight``. ``AGENT=W`` would not do: an id may hold ``=``."""
     if weights and len(weights) != len(seeds):
         raise InvalidInputError("give one --weight for each AGENT, or none")
     if len(set(seeds)) < len(seeds):

@@ -6,15 +6,15 @@ import typer
 
 from trustwalk.cli._options import (
     AsRows,
-    AvoidDistrusted,
+    Avoid,
+    Avoiding,
     Freshness,
     GraphName,
+    RevisionWait,
     Source,
     Target,
     Top,
     VariantOption,
-    View,
-    Waiting,
 )
 from trustwalk.cli._output.replies import show_rows
 from trustwalk.cli._service import ask, ask_pages, given
@@ -31,8 +31,7 @@ def trust(
         typer.Argument(metavar="TARGET", help="The agents to score; none gives a ranking."),
     ] = None,
     *,
-    view: View,
-    avoid_distrusted: AvoidDistrusted = False,
+    avoiding: Avoiding,
     top: Top,
     format: AsRows = "table",
     freshness: Freshness,
@@ -50,7 +49,7 @@ def trust(
     from trustwalk.queries import scores
     from trustwalk.schemas import BatchQuery, PairQuery, TopQuery
 
-    fields = given(view, freshness, source=source, avoid_distrusted=avoid_distrusted)
+    fields = given(avoiding, freshness, source=source)
     if not targets:
         ranking = ask_pages(scores.top, graph, TopQuery(**fields), top, "scores")
         empty = f"No scores: {source!r} trusts nobody, is shut out, or is not scored yet."
@@ -71,7 +70,8 @@ def trusters(
     graph: GraphName,
     target: Target,
     *,
-    view: View,
+    variant: VariantOption = "blocked",
+    avoid: Avoid = None,
     top: Top,
     format: AsRows = "table",
     freshness: Freshness,
@@ -83,7 +83,7 @@ def trusters(
     from trustwalk.queries import scores
     from trustwalk.schemas import TrustersQuery
 
-    query = TrustersQuery(**given(view, freshness, target=target))
+    query = TrustersQuery(**given(freshness, target=target, variant=variant, avoid=avoid))
     reply = ask_pages(scores.trusters, graph, query, top, "scores")
     columns = ("rank", "source", "score")
     empty = f"No scores: {target!r} is trusted by nobody, is shut out, or is not scored yet."
@@ -97,7 +97,7 @@ def history(
     *,
     variant: VariantOption = "blocked",
     format: AsRows = "table",
-    waiting: Waiting,
+    waiting: RevisionWait,
 ) -> None:
     """One pair's score in each snapshot still kept.
 

@@ -1,24 +1,28 @@
-"""Connections that an event loop can wait on, for the one read that is worth sparing a thread."""
+"""Connections that the event loop waits on itself, for reading stored rankings.
+
+Going through a thread costs the API about half as much CPU again for each ranking, and then
+``benchmarks/reads.py`` misses its target.
+"""
 
 import asyncio
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import psycopg2
 from psycopg2.extensions import POLL_OK, POLL_READ
-from psycopg2.extras import NamedTupleCursor
 
 from trustwalk.models.db.database import Database
 
+Row = TypeVar("Row")
+
 _CONNECTIONS = 8
-_PATIENCE_SECONDS = 5
+_DEADLINE_SECONDS = 2
 
 
 class AsyncPool:
-    """Handing a stored ranking to a thread and back costs more than looking it up.
+    """A small pool that gives a row within a deadline, or nothing.
 
-    This is only a short cut. When anything goes wrong it has no answer, and the caller takes the
-    ordinary way, which retries and names the cause.
+    On nothing the caller asks ``Database`` instead, which retries and names the cause.
     """
 
     def __init__(self, database: Database) -> None:
@@ -31,15 +35,19 @@ class AsyncPool:
         while self._idle:
             self._idle.pop().close()
 
-    async def fetch_one(self, sql: str, parameters: Mapping[str, object]) -> Any:
-        """Return a statement's row as a named tuple, or None if the database did not give it."""
+    async def fetch_one(
+        self, sql: str, parameters: Mapping[str, object], *, into: Callable[..., Row]
+    ) -> Row | None:
+        """Return a statement's one row, or None if the database did not give it in time."""
         try:
-            async with asyncio.timeout(_PATIENCE_SECONDS), self._slots:
-                return await self._fetch_one(sql, parameters)
+            async with asyncio.timeout(_DEADLINE_SECONDS), self._slots:
+                return into(**await self._fetch_one(sql, parameters))
         except (psycopg2.Error, OSError):
+            # The others are likely to have been lost too.
+            self.close()
             return None
 
-    async def _fetch_one(self, sql: str, parameters: Mapping[str, object]) -> Any:
+    async def _fetch_one(self, sql: str, parameters: Mapping[str, object]) -> dict[str, Any]:
         if self._idle:
             connection = self._idle.pop()
         else:
@@ -47,10 +55,10 @@ class AsyncPool:
             connection = await asyncio.to_thread(psycopg2.connect, **self._arguments, async_=True)
         try:
             await _finish(connection)
-            cursor = connection.cursor(cursor_factory=NamedTupleCursor)
+            cursor = connection.cursor()
             cursor.execute(sql, parameters)
             await _finish(connection)
-            row = cursor.fetchone()
+            row = dict(zip((c.name for c in cursor.description), cursor.fetchone(), strict=True))
         except BaseException:
             connection.close()
             raise

@@ -78,7 +78,7 @@ def export(
 def _query(kind: ExportKind, graph: GraphRow, variant: Variant) -> str:
     if kind == "edges":
         rules = loading.rules_of(graph.settings)
-        # Where each interaction fades from its own time, only they import back to the same scores.
+        # Each interaction decays from its own time, so edges would import back to other scores.
         if loading.needs_interactions(rules):
             columns = "e.weight, e.at FROM trustwalk.interactions"
             return _RATINGS.format(columns=columns, then=", e.revision, e.position")

@@ -1,19 +1,23 @@
-"""Stored scores, each read by one statement and so from one snapshot.
+"""Stored scores of one source, each read by one statement and so from one snapshot.
 
 A function here returns None where what is stored does not settle the answer.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, text
 
 from trustwalk._limits import check_name
+from trustwalk._vocabulary import Method
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors
 from trustwalk.models.db.async_pool import AsyncPool
-from trustwalk.models.db.database import Database, Record
+from trustwalk.models.db.database import Database
 from trustwalk.models.store import graphs, revisions
 from trustwalk.schemas import Ranking, TopQuery
-from trustwalk.schemas._questions import SourceQuestion
+from trustwalk.schemas._answers import Stamp
+from trustwalk.schemas._questions import SourceQuestion, needs_solve
 
 # The database functions keep their plans, which would otherwise cost more than the lookup.
 _RANKING = """
@@ -22,41 +26,78 @@ _RANKING = """
 _SCORES = """
     SELECT * FROM trustwalk._scores(%(graph)s, %(source)s, %(variant)s, CAST(%(targets)s AS text[]))
 """
+_FLAGGED = text("""
+    SELECT agent.name FROM trustwalk.flags f, LATERAL (
+        SELECT name, revision FROM trustwalk.agents WHERE id = f.agent OFFSET 0
+    ) AS agent
+    WHERE f.graph_id = :graph AND f.lifted_at IS NULL AND agent.revision <= :revision
+""")
 # No stored list is this long, and PostgreSQL's subscripts end soon after.
 _FARTHEST = 2**30
 
 
+@dataclass
+class _ListRow:
+    """What both functions say about a source's stored list. An unknown graph has no revision."""
+
+    revision: int | None
+    stale: bool
+    method: Method
+    error_bound: float
+    confidence: float
+    source_known: bool
+
+
+@dataclass
+class _RankingRow(_ListRow):
+    snapshot_id: int | None
+    #: Whether the list holds all whom the source reaches; None if no list is stored.
+    complete: bool | None
+    targets: list[str]
+    scores: list[float]
+    read: int
+    more: bool
+
+
+@dataclass
+class _ScoresRow(_ListRow):
+    known: list[bool]
+    scores: list[float | None]
+
+
 def ranking(database: Database, graph: str, query: TopQuery) -> Ranking | None:
     """Return a page of a stored ranking."""
-    if _needs_a_solve(query):
+    if needs_solve(query):
         return None
-    (row,) = database.fetch(_RANKING, _page_parameters(graph, query))
+    (row,) = database.fetch(_RANKING, _page_parameters(graph, query), into=_RankingRow)
     return _as_page(row, graph, query)
 
 
 async def ranking_async(pool: AsyncPool, graph: str, query: TopQuery) -> Ranking | None:
-    """Do the same on the event loop. This also returns None if the database fails."""
-    if _needs_a_solve(query):
+    """Do what :func:`ranking` does, on the event loop. Also return None if the database fails."""
+    if needs_solve(query):
         return None
-    row = await pool.fetch_one(_RANKING, _page_parameters(graph, query))
+    row = await pool.fetch_one(_RANKING, _page_parameters(graph, query), into=_RankingRow)
     return None if row is None else _as_page(row, graph, query)
 
 
 def scores(
     database: Database, graph: str, query: SourceQuestion, targets: Sequence[str]
-) -> tuple[dict[str, Any], list[float | None]] | None:
+) -> tuple[Stamp, list[float | None]] | None:
     """Return an answer's stamp and the score of each target, or None for an unknown one."""
-    if _needs_a_solve(query):
+    if needs_solve(query):
         return None
-    (row,) = database.fetch(_SCORES, {**_parameters(graph, query), "targets": list(targets)})
+    parameters = {**_parameters(graph, query), "targets": list(targets)}
+    (row,) = database.fetch(_SCORES, parameters, into=_ScoresRow)
     stamp, found = _stamp(row, graph, query), list(zip(row.known, row.scores, strict=True))
     if (True, None) in found:
         return None
     return stamp, [score if known else None for known, score in found]
 
 
-def _needs_a_solve(query: SourceQuestion) -> bool:
-    return query.fresh or query.avoid_distrusted or bool(query.avoid)
+def flagged_agents(connection: Connection, graph_id: int, revision: int) -> set[str]:
+    """Return the agents that are flagged now, among those that existed at ``revision``."""
+    return set(connection.scalars(_FLAGGED, {"graph": graph_id, "revision": revision}))
 
 
 def _parameters(graph: str, query: SourceQuestion) -> dict[str, object]:
@@ -64,14 +105,14 @@ def _parameters(graph: str, query: SourceQuestion) -> dict[str, object]:
 
 
 def _page_parameters(graph: str, query: TopQuery) -> dict[str, object]:
-    _, skip, _ = cursors.decode(query.cursor, cursors.InRanking)
+    skip = cursors.decode(query.cursor, cursors.InRanking).read
     return {**_parameters(graph, query), "skip": min(skip, _FARTHEST), "count": query.limit}
 
 
-def _as_page(row: Record, graph: str, query: TopQuery) -> Ranking | None:
+def _as_page(row: _RankingRow, graph: str, query: TopQuery) -> Ranking | None:
     stamp = _stamp(row, graph, query)
-    snapshot_id, _, ranked = cursors.decode(query.cursor, cursors.InRanking)
-    if row.complete is None or snapshot_id not in (None, row.snapshot_id):
+    pinned, _, ranked = cursors.decode(query.cursor, cursors.InRanking)
+    if row.complete is None or pinned not in (None, row.snapshot_id):
         return None
     more = row.more or not row.complete
     if more and len(row.targets) < query.limit:
@@ -84,12 +125,17 @@ def _as_page(row: Record, graph: str, query: TopQuery) -> Ranking | None:
     return Ranking.model_validate(stamp | page)
 
 
-def _stamp(row: Record, graph: str, query: SourceQuestion) -> dict[str, Any]:
-    """Return where the row comes from, having refused one that cannot answer the question."""
+def _stamp(row: _ListRow, graph: str, query: SourceQuestion) -> Stamp:
+    """Return the row's stamp, or raise if it lacks the graph, the source or the revision."""
     if row.revision is None:
         raise revisions.unknown_graph(graph)
     if not row.source_known:
         raise UnknownAgentError(query.source)
     graphs.require_revision(graph, row.revision, query.min_revision)
-    names = ("revision", "stale", "method", "error_bound", "confidence")
-    return {name: getattr(row, name) for name in names}
+    return Stamp(
+        revision=row.revision,
+        stale=row.stale,
+        method=row.method,
+        error_bound=row.error_bound,
+        confidence=row.confidence,
+    )

@@ -48,6 +48,14 @@ def test_pagerank_is_networkxs_stored_fresh_and_in_sql(paper, sql):
     assert sql(VIEW, "blocked", "eigentrust") == scores(paper, measure="pagerank")
 
 
+def test_seeds_can_shut_out_those_whom_any_of_them_distrusts(paper):
+    paper.record([("1", "5", -9)])
+    paper.put("/seeds/mods", {"seeds": SEEDS})
+    paper.score()
+    assert scores(paper, avoid_distrusted=True) == scores(paper, avoid="5") != scores(paper)
+    assert paper.get("/seeds/mods/trust", target="5", avoid_distrusted=True)["score"] == 0
+
+
 def test_eigentrust_matches_the_published_example_from_its_files(new_graph):
     graph = new_graph(evaporation=0.5)
     graph.post("/imports", content=shared_file("openrank-sdk-lt-fromto.csv").read_bytes())

@@ -8,7 +8,7 @@ import pytest
 from tests.support import oracles
 from tests.support.service import PAPER_EDGES
 from trustwalk.errors import UnavailableError
-from trustwalk.queries.scenes import MOST_WAITING
+from trustwalk.queries.admission import MOST_WAITING
 
 IDS = oracles.agent_ids(30)
 VARIANTS = ("base", "blocked", "conditioned")
@@ -208,7 +208,7 @@ def test_stored_lookups_go_on_while_every_solver_is_taken(http, paper):
 
     def take_a_turn():
         try:
-            with reader.turn():
+            with reader.admission.turn():
                 done.wait()
         except UnavailableError:
             turned_away.set()

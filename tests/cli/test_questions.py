@@ -25,6 +25,7 @@ SAME_AS_HTTP = [
     ("seeds show g core", "/seeds/core"),
     ("seeds top g core --measure pagerank", "/seeds/core/top?measure=pagerank"),
     ("seeds trust g core 3 --avoid 1", "/seeds/core/trust?target=3&avoid=1"),
+    ("seeds top g core --avoid-distrusted", "/seeds/core/top?avoid_distrusted=true"),
     ("edges list g --source 4", "/edges?source=4"),
     ("agents list g --prefix 2", "/agents?prefix=2"),
     ("agents show g 2", "/agents/profile?agent=2"),

@@ -1,5 +1,6 @@
 import asyncio
 from contextlib import closing
+from types import SimpleNamespace as Row
 
 import pytest
 
@@ -16,7 +17,9 @@ def pool(database):
 
 def test_many_reads_at_once_share_a_few_connections_and_get_their_own_rows(pool):
     async def read():
-        return await asyncio.gather(*(pool.fetch_one(BACKEND, {"given": n}) for n in range(50)))
+        return await asyncio.gather(
+            *(pool.fetch_one(BACKEND, {"given": n}, into=Row) for n in range(50))
+        )
 
     rows = asyncio.run(read())
     assert [row.given for row in rows] == list(range(50))
@@ -25,10 +28,12 @@ def test_many_reads_at_once_share_a_few_connections_and_get_their_own_rows(pool)
 
 def test_a_cancelled_read_leaves_its_answer_to_nobody_else(pool):
     async def read():
-        await pool.fetch_one(BACKEND, {"given": 1})
+        await pool.fetch_one(BACKEND, {"given": 1}, into=Row)
         with pytest.raises(TimeoutError):
-            await asyncio.wait_for(pool.fetch_one("SELECT pg_sleep(2), 1 AS given", {}), 0.05)
-        return await pool.fetch_one(BACKEND, {"given": 2})
+            await asyncio.wait_for(
+                pool.fetch_one("SELECT pg_sleep(2), 1 AS given", {}, into=Row), 0.05
+            )
+        return await pool.fetch_one(BACKEND, {"given": 2}, into=Row)
 
     assert asyncio.run(read()).given == 2
 

@@ -1,4 +1,4 @@
-"""The one rule that orders every ranking."""
+"""Ordering scores, with one rule for ties."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,6 +1,7 @@
-"""The answers to those questions."""
+"""The replies to questions: scores, rankings, explanations and measures."""
 
 import datetime
+from typing import NotRequired, TypedDict
 
 from trustwalk._vocabulary import Centrality, Method, SeedMeasure, Variant
 from trustwalk.results import Explanation, FlagPreview
@@ -9,7 +10,7 @@ from trustwalk.schemas._graphs import Flag
 
 
 class Answer(Reply):
-    """Where an answer comes from.
+    """The fields that every answer has: which revision it is from, and how exact it is.
 
     ``stale`` says that the graph has changed since ``revision``. With probability ``confidence``
     a score is within ``error_bound`` of its true value; for the exact method these are 1 and 0.
@@ -20,6 +21,16 @@ class Answer(Reply):
     method: Method = "exact"
     error_bound: float = 0
     confidence: float = 1
+
+
+class Stamp(TypedDict):
+    """The fields of ``Answer``, as keywords for any of its subclasses."""
+
+    revision: int
+    stale: bool
+    method: NotRequired[Method]
+    error_bound: NotRequired[float]
+    confidence: NotRequired[float]
 
 
 class Score(Answer):

@@ -35,20 +35,35 @@ class Question(Waiting):
     )
 
 
-class ScoreQuestion(Question):
-    """A read of scores in one variant. ``base`` ignores flags and ``avoid`` alike."""
+class Avoidance(Request):
+    """Whom an answer shuts out, and what that means. ``base`` shuts out nobody, flagged or not.
+
+    Each field goes to the library as the keyword of the same name.
+    """
 
     variant: Variant = "blocked"
     avoid: Avoided = Field(default=[])
+    avoid_distrusted: bool = Field(
+        default=False, description="Also shut out all whom the source rated negatively."
+    )
+
+
+class ScoreQuestion(Avoidance, Question):
+    """A read of scores from the point of view of a source or of seeds."""
 
 
 class SourceQuestion(ScoreQuestion):
     """A read of scores from one agent's point of view."""
 
     source: AgentId
-    avoid_distrusted: bool = Field(
-        default=False, description="Also shut out all whom the source rated negatively."
-    )
+
+
+def needs_solve(question: ScoreQuestion) -> bool:
+    """Say whether no stored answer will do. Jobs store each variant, with no other avoidance."""
+    return question.fresh or any(getattr(question, name) != value for name, value in _AS_STORED)
+
+
+_AS_STORED = list(Avoidance().model_dump(exclude={"variant"}).items())
 
 
 class PairQuery(SourceQuestion):
@@ -67,9 +82,11 @@ class TopQuery(SourceQuestion, PageQuery):
     """Whom does the source trust most?"""
 
 
-class TrustersQuery(ScoreQuestion, PageQuery):
+class TrustersQuery(Question, PageQuery):
     """Who trusts the target most?"""
 
+    variant: Variant = "blocked"
+    avoid: Avoided = Field(default=[])
     target: AgentId
 
 

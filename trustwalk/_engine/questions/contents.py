@@ -1,4 +1,4 @@
-"""Everything that questions share about one graph, and the views they take of it."""
+"""A graph's agents, ratings and flags, and the views of it that questions are solved on."""
 
 from collections.abc import Iterable, Mapping
 
@@ -54,7 +54,7 @@ class GraphContents:
         return GraphContents(self.agents, self.ratings, flagged, self.budget, diagonals)
 
     def view(self, variant: Variant, avoid: Iterable[str] = (), wary: ArrayLike = ()) -> GraphView:
-        """Shut out the flagged, ``avoid``, and all whom the ``wary`` agents rated negatively."""
+        """Return the view without the flagged, ``avoid``, and all whom ``wary`` agents distrust."""
         check_choice(variant, Variant, "variant")
         avoided = self.agents.avoided(avoid)
         standing = self._views[variant]

@@ -18,7 +18,7 @@ Seeds = Mapping[str, float] | Iterable[str]
 
 
 def start_chances(agents: Agents, seeds: Seeds) -> Floats:
-    """Return p: the seeds' weights, scaled to sum 1. Seeds without weights count equally."""
+    """Return each agent's chance of starting the walk. Seeds without weights count equally."""
     starts = np.zeros(len(agents.ids))
     # Not only a Mapping: iterating a pandas Series would take its weights for ids.
     if hasattr(seeds, "items"):
@@ -58,5 +58,5 @@ def seeded_batch(
 
 
 def _shares(visits: Floats) -> Floats:
-    """PageRank and EigenTrust are one vector: each agent's share of all visits."""
+    """Return each agent's share of all visits, which is both PageRank and EigenTrust."""
     return visits / (visits.sum() or 1.0)

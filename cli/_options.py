@@ -44,25 +44,25 @@ VariantOption = Annotated[
 Avoid = Annotated[
     list[str] | None, typer.Option(metavar="AGENT", help="Shut this agent out. Repeatable.")
 ]
-AvoidDistrusted = Annotated[
-    bool,
-    typer.Option("--avoid-distrusted", help="Shut out all whom the source rated negatively."),
-]
 Cursor = Annotated[
     str | None, typer.Option(metavar="TEXT", help="Go on from the `next_cursor` of JSON output.")
 ]
 
 
 @dataclass(frozen=True)
-class View:
+class Avoiding:
     """Whom an answer shuts out, and what that means."""
 
     variant: VariantOption = "blocked"
     avoid: Avoid = None
+    avoid_distrusted: Annotated[
+        bool,
+        typer.Option("--avoid-distrusted", help="Shut out all whom the source rated negatively."),
+    ] = False
 
 
 @dataclass(frozen=True)
-class Waiting:
+class RevisionWait:
     """How new the scores must be."""
 
     min_revision: Annotated[
@@ -82,7 +82,7 @@ class Waiting:
 
 
 @dataclass(frozen=True)
-class Freshness(Waiting):
+class Freshness(RevisionWait):
     """How new the scores must be, for an answer that can also be solved without a job."""
 
     fresh: Annotated[

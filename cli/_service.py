@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from trustwalk import schemas
     from trustwalk.config.settings import Settings
     from trustwalk.models.db.database import Database
-    from trustwalk.queries.scenes import Reader
+    from trustwalk.queries.reader import Reader
     from trustwalk.schemas import _fields, _questions
 
 Reply = TypeVar("Reply")
@@ -58,7 +58,7 @@ def given(*groups: Any, **options: Any) -> dict[str, Any]:
 
 def ask(answer: Callable[["Reader", str, Question], Reply], graph: str, query: Question) -> Reply:
     """Answer a question, once the revision that it waits for is scored."""
-    from trustwalk.queries.scenes import Reader
+    from trustwalk.queries.reader import Reader
 
     with open_database() as database:
         query = awaited(database, graph, query)

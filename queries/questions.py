@@ -1,8 +1,7 @@
 """Explanations, previews of flags, and a pair's history."""
 
 from trustwalk.models.store import agents, graphs, revisions, snapshots
-from trustwalk.queries.scenes import Reader
-from trustwalk.queries.scores import view_of
+from trustwalk.queries.reader import Reader
 from trustwalk.schemas import (
     ExplainedScore,
     ExplainQuery,
@@ -17,24 +16,24 @@ from trustwalk.schemas import (
 def explain(reader: Reader, graph: str, query: ExplainQuery) -> ExplainedScore:
     """Say why the source gives the target its score."""
     names = [query.source, query.target, *query.avoid]
-    with reader.scene(graph, query, names, whole=True) as scene:
-        explanation = scene.graph.explain(
-            query.source, query.target, query.limit, **view_of(scene, query)
+    with reader.solving(graph, query, names, whole=True) as context:
+        explanation = context.graph.explain(
+            query.source, query.target, query.limit, **context.keywords(query)
         )
-    return ExplainedScore(**scene.stamp, variant=query.variant, explanation=explanation)
+    return ExplainedScore(**context.stamp, variant=query.variant, explanation=explanation)
 
 
 def preview_flag(reader: Reader, graph: str, query: PreviewQuery) -> PreviewedFlag:
     """Say whose global trust would fall if an agent were flagged."""
-    with reader.scene(graph, query, [query.agent], whole=True) as scene:
-        preview = scene.graph.preview_flag(query.agent, query.limit, order=query.order)
-    return PreviewedFlag(**scene.stamp, preview=preview)
+    with reader.solving(graph, query, [query.agent], whole=True) as context:
+        preview = context.graph.preview_flag(query.agent, query.limit, order=query.order)
+    return PreviewedFlag(**context.stamp, preview=preview)
 
 
 def history(reader: Reader, graph: str, query: HistoryQuery) -> History:
     """Return a pair's score in each snapshot still kept, or 0 where either agent is missing."""
     source, target = query.source, query.target
-    with reader.turn(), reader.database.reading() as connection:
+    with reader.admission.turn(), reader.database.reading() as connection:
         row = revisions.find_graph(connection, graph)
         agents.find_all(connection, row.id, [source, target])
         graphs.require_revision(graph, row.scored_revision, query.min_revision)

@@ -10,13 +10,14 @@ import typer
 
 from trustwalk._limits import MAX_EVAPORATION, MIN_EVAPORATION
 from trustwalk._vocabulary import Combine, MethodChoice
-from trustwalk.cli._options import AvoidDistrusted, DryRun, EdgeFile, View, parse_count
+from trustwalk.cli._options import Avoiding, DryRun, EdgeFile, parse_count
 from trustwalk.cli._output.destinations import as_array, choose_format, destination, is_standard
 from trustwalk.cli._output.layouts import describe_file, print_dry_run
 from trustwalk.cli._output.progress import working
 from trustwalk.cli._output.replies import accuracy, print_json
 from trustwalk.cli._output.tables import table_lines
 from trustwalk.cli._output.text import counted, note
+from trustwalk.cli._service import given
 from trustwalk.errors import InvalidInputError, LimitError
 from trustwalk.files import FileCounts, FileLayout, ReadOptions
 
@@ -70,8 +71,7 @@ def score(
         ),
     ] = None,
     top: Annotated[str, typer.Option(metavar="K|all", help="Each ranking's length.")] = "100",
-    view: View,
-    avoid_distrusted: AvoidDistrusted = False,
+    avoiding: Avoiding,
     flags: Annotated[
         str | None, typer.Option(metavar="FILE", help="A list of flagged agents.")
     ] = None,
@@ -104,7 +104,7 @@ def score(
     """
     length = parse_count(top, "--top")
     format = choose_format(format, output, get_args(ScoreFormat))
-    if avoid_distrusted and (not sources or method == "bounded"):
+    if avoiding.avoid_distrusted and (not sources or method == "bounded"):
         raise InvalidInputError("--avoid-distrusted needs --source, and the exact method")
     _check_files(file, flags, output)
 
@@ -121,7 +121,7 @@ def score(
         for line in describe_file(*_file_report(graph)):
             note(line)
         with working(f"Scoring {counted(len(graph.agents), 'agent')}"):
-            count, batches = _rank(graph, sources, length, view, avoid_distrusted, method)
+            count, batches = _rank(graph, sources, length, avoiding, method)
         with working("Writing", shown=not is_standard(output)):
             for chunk in _encoded(batches, format):
                 write(chunk)
@@ -176,20 +176,23 @@ def _rank(
     graph: "TrustGraph",
     sources: list[str] | None,
     length: int | None,
-    view: View,
-    avoid_distrusted: bool,
+    avoiding: Avoiding,
     method: MethodChoice,
 ) -> tuple[int, Iterable["pa.RecordBatch"]]:
     """Return the number of scores, and their rows by source and rank."""
     # A few rankings take a few solves each, where a table factorises the whole graph.
     if sources and method != "bounded":
         try:
-            return _rank_each(graph, sources, length, view, avoid_distrusted)
+            return _rank_each(graph, sources, length, avoiding)
         except LimitError:
-            if avoid_distrusted:
+            if avoiding.avoid_distrusted:
                 raise
     table = graph.table(
-        length, sources=sources or None, avoid=view.avoid or (), variant=view.variant, method=method
+        length,
+        sources=sources or None,
+        avoid=avoiding.avoid or (),
+        variant=avoiding.variant,
+        method=method,
     )
     if table.method == "bounded":
         note(f"Estimates: {accuracy(table.method, table.error_bound, table.confidence)}.")
@@ -197,7 +200,7 @@ def _rank(
 
 
 def _rank_each(
-    graph: "TrustGraph", sources: list[str], length: int | None, view: View, avoid_distrusted: bool
+    graph: "TrustGraph", sources: list[str], length: int | None, avoiding: Avoiding
 ) -> tuple[int, Iterable["pa.RecordBatch"]]:
     import pyarrow as pa
 
@@ -205,13 +208,7 @@ def _rank_each(
 
     rows = []
     for source in sorted(set(sources)):
-        ranking = graph.top(
-            source,
-            length,
-            avoid=view.avoid or (),
-            avoid_distrusted=avoid_distrusted,
-            variant=view.variant,
-        )
+        ranking = graph.top(source, length, **given(avoiding))
         rows += [
             {"source": source, "target": target, "score": value, "rank": rank}
             for rank, (target, value) in enumerate(ranking, 1)

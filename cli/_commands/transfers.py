@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 import typer
 
 from trustwalk._vocabulary import Variant
-from trustwalk.cli._options import AsReply, DryRun, EdgeFile, GraphName, JobWait, Waiting
+from trustwalk.cli._options import AsReply, DryRun, EdgeFile, GraphName, JobWait, RevisionWait
 from trustwalk.cli._output.destinations import as_array, choose_format, destination, is_standard
 from trustwalk.cli._output.layouts import describe_file, print_dry_run
 from trustwalk.cli._output.progress import Report, working
@@ -83,7 +83,7 @@ def export(
     variant: Annotated[
         Variant, typer.Option(help="The variant of scores and global trust.")
     ] = "blocked",
-    waiting: Waiting,
+    waiting: RevisionWait,
 ) -> None:
     """Stream a graph's scores, edges, flags or centralities.
 

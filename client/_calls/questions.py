@@ -117,7 +117,7 @@ class QuestionCalls(AboutGraph):
         seed_set: str,
         k: int | None = 10,
         measure: schemas.SeedMeasure = "pht",
-        **options: Unpack[ScoreOptions],
+        **options: Unpack[SourceOptions],
     ) -> Procedure[schemas.SeedRanking]:
         """Return the ``k`` agents that a stored seed set trusts most."""
         route = f"{seeds_route(seed_set)}/top"
@@ -134,7 +134,7 @@ class QuestionCalls(AboutGraph):
         seed_set: str,
         target: str,
         measure: schemas.SeedMeasure = "pht",
-        **options: Unpack[ScoreOptions],
+        **options: Unpack[SourceOptions],
     ) -> Procedure[schemas.SeedScore]:
         """Return a stored seed set's score of one agent."""
         query = query_of(schemas.SeedScoreQuery, target=target, measure=measure, **options)

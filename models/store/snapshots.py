@@ -80,8 +80,10 @@ def find(connection: Connection, snapshot_id: int | None) -> Snapshot | None:
     return None if row is None else Snapshot._make(row)
 
 
-def find_for_page(connection: Connection, graph: GraphRow, snapshot_id: int) -> Snapshot | None:
-    """Return the snapshot that a list's first page came from, or for 0 the published one."""
+def find_for_page(
+    connection: Connection, graph: GraphRow, snapshot_id: int | None
+) -> Snapshot | None:
+    """Return the snapshot that a cursor names, or the published one if it names none."""
     snapshot = find(connection, snapshot_id or graph.snapshot_id)
     if snapshot_id and not (snapshot and snapshot.graph_id == graph.id and snapshot.computed_at):
         raise outlived_cursor()

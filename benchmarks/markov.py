@@ -11,12 +11,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse as sp
 
 from benchmarks.harness import BITCOIN_OTC, EPINIONS, Result, data_file, in_d, isolated, timed
 from trustwalk import MarkovChain, TrustGraph
 from trustwalk._arrays import Floats
 
 STATES = 2_000
+SPARSE_STATES = 20_000
 DEGREE = 10
 
 # This call is PyDTMC's quickest way to the whole matrix; its `hitting_times` solves for one target.
@@ -35,6 +37,9 @@ def run() -> Iterator[Result]:
     matrix = _random_chain()
     yield from _pseudoinverse_and_centralities(matrix)
     yield from _hitting_times(matrix)
+    (seconds, error), peak = isolated(_sparse_stationary)
+    work = f"Stationary vector, {SPARSE_STATES:,} sparse states"
+    yield Result(work, seconds, in_d(seconds), peak, error)
     for title, name in (("Bitcoin OTC", BITCOIN_OTC), ("Epinions", EPINIONS)):
         seconds, peak = isolated(_betweenness_seconds, name)
         yield Result(f"Betweenness of every agent, {title}", seconds, in_d(seconds), peak)
@@ -46,6 +51,15 @@ def _random_chain() -> Floats:
     weights = random.random((STATES, STATES)) * (random.random((STATES, STATES)) < DEGREE / STATES)
     weights[states, np.roll(states, 1)] += 0.5
     return MarkovChain.from_adjacency(weights).transition_matrix()
+
+
+def _sparse_stationary() -> tuple[float, float]:
+    """Return the seconds for a larger chain of the same kind, and how far πᵀP is from πᵀ."""
+    n = SPARSE_STATES
+    weights = sp.random_array((n, n), density=DEGREE / n, rng=0)
+    weights += sp.eye_array(n, k=1) + sp.eye_array(n, k=1 - n)
+    seconds, shares = timed(lambda: MarkovChain.from_adjacency(weights).stationary(), repeats=3)
+    return seconds, abs((shares / weights.sum(axis=1)) @ weights / shares - 1).max()
 
 
 def _pseudoinverse_and_centralities(matrix: Floats) -> Iterator[Result]:

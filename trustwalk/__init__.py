@@ -11,12 +11,20 @@ from trustwalk.errors import TrustwalkError
 
 if TYPE_CHECKING:
     from trustwalk._engine.graph import TrustGraph
-    from trustwalk._engine.markov import MarkovChain, TrustChain
+    from trustwalk._engine.markov import AbsorbingChain, MarkovChain, TrustChain
     from trustwalk._engine.questions.table import ScoreTable
 
-__all__ = ["MarkovChain", "ScoreTable", "TrustChain", "TrustGraph", "TrustwalkError"]
+__all__ = [
+    "AbsorbingChain",
+    "MarkovChain",
+    "ScoreTable",
+    "TrustChain",
+    "TrustGraph",
+    "TrustwalkError",
+]
 
 _HOMES = {
+    "AbsorbingChain": "trustwalk._engine.markov",
     "MarkovChain": "trustwalk._engine.markov",
     "ScoreTable": "trustwalk._engine.questions.table",
     "TrustChain": "trustwalk._engine.markov",

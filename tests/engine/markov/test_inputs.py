@@ -74,7 +74,10 @@ def test_rows_may_miss_one_by_the_rounding_of_their_type():
         ([["0", "1"], ["1", "0"]], "not an array of real numbers"),
         (np.eye(2) * 1j, "not an array of real numbers"),
         (nx.path_graph(2), "use MarkovChain.from_networkx"),
-        (np.eye(2), r"not strongly connected: its 2 components are \{0\}, \{1\}$"),
+        (
+            np.eye(2),
+            r"not strongly connected: its 2 components are \{0\}, \{1\}; .*AbsorbingChain$",
+        ),
     ],
 )
 def test_a_bad_transition_matrix_is_refused_with_the_cause(matrix, message):
@@ -90,12 +93,12 @@ def test_weights_that_overflow_are_refused():
 @pytest.mark.parametrize(
     ("graph", "message"),
     [
-        (nx.DiGraph(["ab", "ac", "bb", "cc"]), r"3 components are \{'a'\}, \{'b'\}, \{'c'\}$"),
-        (nx.DiGraph(["ab", "bc", "cb"]), r"2 components are \{'b', 'c'\}, \{'a'\}$"),
+        (nx.DiGraph(["ab", "ac", "bb", "cc"]), r"3 components are \{'a'\}, \{'b'\}, \{'c'\};"),
+        (nx.DiGraph(["ab", "bc", "cb"]), r"2 components are \{'b', 'c'\}, \{'a'\};"),
         (nx.Graph([("a", "b", {"weight": 0})]), "2 components"),
         (
             nx.disjoint_union(nx.path_graph(9), nx.empty_graph(20)),
-            r"\{0, 1, 2, 3, 4, 5, \.\.\.\}, \{9\}, .* and 16 more$",
+            r"\{0, 1, 2, 3, 4, 5, \.\.\.\}, \{9\}, .* and 16 more;",
         ),
         (nx.Graph([("a", "b", {"weight": -1})]), "from 'a' to 'b' has the weight -1"),
         (nx.Graph([("a", "b", {"weight": "2"})]), "has the weight '2'"),

@@ -1,34 +1,30 @@
-"""A dense Markov chain, and every measure of the paper from one matrix inversion."""
+"""A Markov chain, and every measure of the paper from one matrix inversion."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, Literal, Self, get_args
+from typing import Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from trustwalk._arrays import Floats
 from trustwalk._engine.markov import inverse
 from trustwalk._engine.markov.absorption import Absorption, absorb, require_possible
+from trustwalk._engine.markov.base import Chain
 from trustwalk._engine.markov.elimination import absorbing_visits
 from trustwalk._engine.markov.inverse import MAX_CANCELLATION, ROUNDING, Inverse
 from trustwalk._engine.markov.projection import project
-from trustwalk._engine.markov.states import States
-from trustwalk._engine.markov.transitions import (
-    graph_weights,
-    normalise_rows,
-    require_strongly_connected,
-    stochastic_matrix,
-    weight_matrix,
-)
+from trustwalk._engine.markov.sparse_stationary import sparse_stationary
+from trustwalk._engine.markov.transitions import Matrix, require_strongly_connected
 from trustwalk._engine.memory import require_memory
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError, LimitError
 
 Laplacian = Literal["random_walk", "normalized", "combinatorial"]
 
+_QUICK_TO_INVERT = 1_000
 
-class MarkovChain:
+
+class MarkovChain(Chain):
     """A strongly connected Markov chain on the states 0..n−1.
 
     The first measure asked for inverts one matrix, in O(n³); the others reuse that inverse.
@@ -39,15 +35,16 @@ class MarkovChain:
 
     Parameters
     ----------
-    transitions : array_like or scipy sparse matrix
+    transitions : array_like, scipy sparse matrix or frame
         ``transitions[i, j]`` is the chance of stepping from i to j. Rows must sum to 1 within
-        1e-8 (1e-5 in single precision).
+        1e-8 (1e-5 in single precision). A frame's columns are matched to its rows by label.
 
     Raises
     ------
     InvalidInputError
-        If the matrix is not square, stochastic and strongly connected. Methods raise it for a
-        state out of range and for an impossible condition.
+        If the matrix is not square, stochastic and strongly connected (for that, see
+        :class:`AbsorbingChain`). Methods raise it for a state out of range and for an impossible
+        condition.
     LimitError
         If the chain, or later a result, does not fit in memory or in floating point.
 
@@ -72,66 +69,17 @@ class MarkovChain:
        "Random Walk Laplacian and Network Centrality Measures".
     """
 
-    def __init__(self, transitions: ArrayLike) -> None:
-        self._adopt(stochastic_matrix(transitions))
-
-    @classmethod
-    def from_adjacency(cls, adjacency: ArrayLike) -> Self:
-        """Make the walk P = D⁻¹A on a dense or sparse matrix A of non-negative weights."""
-        chain = cls.__new__(cls)
-        chain._adopt(weight_matrix(adjacency, "the adjacency matrix"))
-        return chain
-
-    @classmethod
-    def from_networkx(cls, graph: Any, weight: str | None = "weight") -> Self:
-        """Make the walk on a NetworkX graph. States follow the order of its nodes.
-
-        An edge weighs 1 if it lacks the attribute ``weight``, or if that is None. Parallel edges
-        add up. An undirected edge leads both ways; an undirected self-loop counts once.
-
-        Examples
-        --------
-        >>> import networkx as nx
-        >>> chain = MarkovChain.from_networkx(nx.path_graph("abc"))
-        >>> chain.labels
-        ('a', 'b', 'c')
-        >>> chain.hitting_time(chain.state("a"), chain.state("c"))
-        4.0
-        """
-        chain = cls.__new__(cls)
-        chain._adopt(*graph_weights(graph, weight))
-        return chain
-
-    def _adopt(self, weights: Floats, labels: Sequence[Hashable] = ()) -> None:
-        self._states = States(labels or range(len(weights)))
-        self._degrees = normalise_rows(weights)
-        require_strongly_connected(weights, self._states)
-        self._transitions = weights
+    def _adopt(self, weights: Matrix, labels: Sequence[Hashable]) -> None:
+        super()._adopt(weights, labels)
+        require_strongly_connected(self._matrix, self._states)
         self._last_absorption: tuple[list[int], Absorption] | None = None
 
-    def __len__(self) -> int:
-        return len(self._transitions)
-
-    def __repr__(self) -> str:
-        return f"<MarkovChain of {len(self):,} state{'s' * (len(self) != 1)}>"
-
-    @property
-    def labels(self) -> tuple[Hashable, ...]:
-        """Each state's node in the NetworkX graph; for a matrix, the states themselves."""
-        return self._states.labels
-
-    def state(self, label: Hashable) -> int:
-        """Return the state that has this label."""
-        return self._states.find(label)
-
-    def transition_matrix(self) -> Floats:
-        """Return P."""
-        self._reserve(1, "the transition matrix")
-        return self._transitions.copy()
-
     def stationary(self) -> Floats:
-        """Return π, the share of its time that a long walk spends at each state: πᵀP = πᵀ."""
-        return self._inverse.stationary.copy()
+        """Return π, the share of its time that a long walk spends at each state: πᵀP = πᵀ.
+
+        A large chain made from a sparse matrix or a graph needs no dense matrix for this.
+        """
+        return self._stationary.copy()
 
     def laplacian(self, kind: Laplacian = "random_walk") -> Floats:
         """Return Π(I − P) (``random_walk``), I − P (``normalized``) or D − A (``combinatorial``).
@@ -297,6 +245,12 @@ class MarkovChain:
         return self._absorb(self._states.absorbing(absorbing)).exits.copy()
 
     @cached_property
+    def _stationary(self) -> Floats:
+        if isinstance(self._matrix, np.ndarray) or len(self) <= _QUICK_TO_INVERT:
+            return self._inverse.stationary
+        return sparse_stationary(self._matrix)
+
+    @cached_property
     def _inverse(self) -> Inverse:
         self._reserve(2, "the inverse")
         return inverse.invert(self._transitions)
@@ -339,9 +293,6 @@ class MarkovChain:
             self._reserve(5, "avoiding states")
             last = self._last_absorption = ends, absorb(self._inverse, self._transitions, ends)
         return last[1]
-
-    def _reserve(self, matrices: int, what: str) -> None:
-        require_memory(matrices * len(self) ** 2, f"{what} for {len(self):,} states")
 
 
 def _require_kind(kind: str) -> None:

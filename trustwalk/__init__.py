@@ -5,6 +5,7 @@ command's help and the HTTP client start without numba or scipy.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from trustwalk.errors import TrustwalkError
@@ -35,6 +36,8 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'trustwalk' has no attribute {name!r}")
+    if find_spec("trustwalk._engine") is None:
+        raise ImportError(f"only the client is installed: {name} needs the full package, trustwalk")
     return getattr(import_module(_HOMES[name]), name)
 
 

@@ -16,15 +16,10 @@ from pathlib import Path
 import pytest
 
 from tests.support.data import ROOT
+from tests.support.installing import build_wheel, clone_into, install, run
 from tests.support.stack import CHAIN_SCORE, Up, processes_in, score_a_chain
 
 pytestmark = pytest.mark.packaging
-
-
-def run(*command, **options):
-    result = subprocess.run(command, capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -34,20 +29,9 @@ def no_borrowed_imports():
         yield
 
 
-def clone_into(folder):
-    run("git", "clone", "--quiet", ROOT, folder / "trustwalk")
-    return folder / "trustwalk"
-
-
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     return clone_into(tmp_path_factory.mktemp("source"))
-
-
-def build_wheel(source, folder, *options):
-    run(sys.executable, "-m", "build", *options, "--outdir", folder, source, cwd=folder)
-    (wheel,) = folder.glob("*.whl")
-    return wheel
 
 
 @pytest.fixture(scope="module")
@@ -80,15 +64,9 @@ def test_a_wheel_built_straight_from_the_tree_is_the_same(wheel, tmp_path):
 
 def test_the_constraints_are_exact_versions_without_urls():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
-    assert [line for line in lines if not re.fullmatch(r"#.*|[\w.-]+==[\w.]+", line)] == []
-
-
-def install(python, folder, requirement):
-    """Install into a new environment, pinned so that a release elsewhere cannot fail the test."""
-    run(python, "-m", "venv", folder / "venv", umask=0o022)
-    pins = ("--constraint", ROOT / "constraints.txt")
-    run(folder / "venv/bin/pip", "install", *pins, requirement, cwd=folder, umask=0o022)
-    return folder / "venv/bin"
+    assert [
+        line for line in lines if not re.fullmatch(r"#.*|[\w.-]+==[\w.]+(;[^/@]+)?", line)
+    ] == []
 
 
 def check_score_and_up(programs, home, **user):

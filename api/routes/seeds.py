@@ -8,6 +8,7 @@ from fastapi import Query, Request
 from trustwalk import schemas
 from trustwalk.api.access import needs
 from trustwalk.api.routes import GRAPH, guarded_router
+from trustwalk.api.routes.trust import InUrl, joined
 from trustwalk.api.service import service_of
 from trustwalk.models.store import seeds
 from trustwalk.queries import seed_scores
@@ -57,3 +58,12 @@ async def seed_trust(
     """The seeds' score of one agent."""
     answer = partial(seed_scores.score, seed_set=seed_set)
     return await service_of(request).ask(answer, graph, query)
+
+
+@router.post("/{seed_set}/batch", openapi_extra=needs("read"))
+async def seed_batch(
+    request: Request, graph: Name, seed_set: Name, query: schemas.SeedBatchQuery, url: InUrl
+) -> schemas.SeededScores:
+    """The seeds' score of many targets. An unknown target marks only its own row."""
+    answer = partial(seed_scores.batch, seed_set=seed_set)
+    return await service_of(request).ask(answer, graph, joined(query, url))

@@ -1,11 +1,12 @@
 """Seed sets and their scores."""
 
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from trustwalk._vocabulary import SeedMeasure
+from trustwalk.cli._commands.trust import Filters, show_batch
 from trustwalk.cli._options import (
     AsReply,
     AsRows,
@@ -13,7 +14,6 @@ from trustwalk.cli._options import (
     Freshness,
     GraphName,
     SkipUnknown,
-    Target,
     Top,
 )
 from trustwalk.cli._output.replies import show_change, show_listed, show_rows
@@ -22,6 +22,17 @@ from trustwalk.cli._service import ask, ask_pages, given, open_database
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import ReadOptions
 
+if TYPE_CHECKING:
+    from trustwalk.schemas import SeededRanking
+
+_SCORED = ("target", "score")
+
+Weights = Annotated[
+    list[float] | None,
+    typer.Option(
+        "--weight", metavar="W", help="One for each AGENT, in order.", show_default="equal"
+    ),
+]
 SetName = Annotated[str, typer.Argument(metavar="NAME", help="The seed set's name.")]
 Measure = Annotated[
     SeedMeasure, typer.Option(help="The seeds' mean score, or their personalized PageRank.")
@@ -33,12 +44,7 @@ def put(
     name: SetName,
     seeds: Annotated[list[str] | None, typer.Argument(metavar="AGENT", help="The seeds.")] = None,
     *,
-    weights: Annotated[
-        list[float] | None,
-        typer.Option(
-            "--weight", metavar="W", help="One for each AGENT, in order.", show_default="equal"
-        ),
-    ] = None,
+    weights: Weights = None,
     file: Annotated[
         str | None,
         typer.Option("--file", metavar="FILE", help="A list of agents, with or without weights."),
@@ -112,6 +118,7 @@ def top(
     *,
     measure: Measure = "pht",
     avoiding: Avoiding,
+    filters: Filters,
     paging: Top,
     format: AsRows = "table",
     freshness: Freshness,
@@ -123,32 +130,77 @@ def top(
     from trustwalk.queries import seed_scores
     from trustwalk.schemas import SeedTopQuery
 
-    query = SeedTopQuery(**given(avoiding, freshness, measure=measure))
+    query = SeedTopQuery(**given(avoiding, freshness, filters, measure=measure))
     reply = ask_pages(partial(seed_scores.top, seed_set=name), graph, query, paging, "scores")
-    columns, fields = ("rank", "target", "score"), ("target", "score", "rank")
-    show_rows(reply, format, reply.scores, columns, csv_columns=fields, empty="No scores.")
+    _show_ranking(reply, format)
 
 
 def trust(
     graph: GraphName,
     name: SetName,
-    target: Target,
+    target: Annotated[list[str], typer.Argument(metavar="TARGET", help="The agents to score.")],
     *,
     measure: Measure = "pht",
     avoiding: Avoiding,
     format: AsRows = "table",
     freshness: Freshness,
 ) -> None:
-    """The seeds' score of one agent.
+    """The seeds' score of some agents.
 
-    Example: `trustwalk seeds trust market founders carol`
+    Example: `trustwalk seeds trust market founders carol dave`
     """
     from trustwalk.queries import seed_scores
-    from trustwalk.schemas import SeedScoreQuery
+    from trustwalk.schemas import SeedBatchQuery, SeedScoreQuery
 
-    query = SeedScoreQuery(**given(avoiding, freshness, target=target, measure=measure))
-    reply = ask(partial(seed_scores.score, seed_set=name), graph, query)
-    show_rows(reply, format, [reply], ("seed_set", "target", "score"))
+    fields = given(avoiding, freshness, measure=measure)
+    if len(target) > 1:
+        query = SeedBatchQuery(**fields, targets=target)
+        show_batch(ask(partial(seed_scores.batch, seed_set=name), graph, query), format, _SCORED)
+        return
+    one = SeedScoreQuery(**fields, target=target[0])
+    reply = ask(partial(seed_scores.score, seed_set=name), graph, one)
+    show_rows(reply, format, [reply], ("seed_set", *_SCORED))
+
+
+def ask_seeds(
+    graph: GraphName,
+    seeds: Annotated[list[str], typer.Argument(metavar="AGENT", help="The seeds.")],
+    *,
+    weights: Weights = None,
+    targets: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--target", metavar="AGENT", help="Score this agent, not a ranking. Repeatable."
+        ),
+    ] = None,
+    measure: Measure = "pht",
+    avoiding: Avoiding,
+    filters: Filters,
+    paging: Top,
+    format: AsRows = "table",
+    freshness: Freshness,
+) -> None:
+    """Whom some agents trust most together, with no stored seed set.
+
+    Example: `trustwalk seeds ask market alice bob --weight 3 --weight 1`
+    """
+    from trustwalk.queries import seed_scores
+    from trustwalk.schemas import SeededBatchQuery, SeededTopQuery
+
+    fields = given(avoiding, freshness, filters, seeds=_weighted(seeds, weights), measure=measure)
+    if not targets:
+        query = SeededTopQuery(**fields)
+        _show_ranking(ask_pages(seed_scores.seeded_top, graph, query, paging, "scores"), format)
+        return
+    if given(filters):
+        raise InvalidInputError("--prefix and --min-score are for a ranking: give no --target")
+    batch = ask(seed_scores.seeded_batch, graph, SeededBatchQuery(**fields, targets=targets))
+    show_batch(batch, format, _SCORED)
+
+
+def _show_ranking(reply: "SeededRanking", format: AsRows) -> None:
+    columns, fields = ("rank", *_SCORED), (*_SCORED, "rank")
+    show_rows(reply, format, reply.scores, columns, csv_columns=fields, empty="No scores.")
 
 
 def _weighted(seeds: list[str], weights: list[float] | None) -> dict[str, float]:

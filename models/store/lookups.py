@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, text
 
-from trustwalk._limits import check_name
+from trustwalk._limits import TIE, check_name
 from trustwalk._vocabulary import Method
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors
@@ -25,6 +25,49 @@ _RANKING = """
 """
 _SCORES = """
     SELECT * FROM trustwalk._scores(%(graph)s, %(source)s, %(variant)s, CAST(%(targets)s AS text[]))
+"""
+# The same row for a filtered ranking. "read" counts the entries with the prefix, as a solved page
+# does. Nobody knows whether an erased agent had it, so such a list does not settle the answer.
+_FILTERED_RANKING = """
+    SELECT list.snapshot AS snapshot_id, list.revision, list.stale, list.method, list.error_bound,
+           list.confidence, list.source_known, page.targets, page.scores, page.read, page.more,
+           CASE WHEN NOT page.uncertain THEN
+               list.complete OR list.scores[cardinality(list.scores)] < %(least)s
+           END AS complete
+    FROM trustwalk._list(%(graph)s, %(source)s, %(variant)s) AS list, LATERAL (
+        WITH matching AS (
+            SELECT e.number, e.score, a.name, a.flagged,
+                   row_number() OVER (ORDER BY e.place) AS read
+            FROM unnest(list.numbers, list.scores) WITH ORDINALITY AS e(number, score, place)
+            LEFT JOIN LATERAL (
+                SELECT name, flagged FROM trustwalk.agents WHERE id = e.number OFFSET 0
+            ) AS a ON true
+            WHERE e.score >= %(least)s AND starts_with(a.name, %(prefix)s) IS NOT false
+        ), visible AS (
+            SELECT *, row_number() OVER (ORDER BY read) <= %(count)s AS wanted FROM matching
+            WHERE read > %(skip)s AND name IS NOT NULL AND (%(variant)s = 'base' OR NOT flagged)
+              AND NOT (%(unrated)s AND EXISTS (
+                  SELECT FROM trustwalk.edges
+                  WHERE graph_id = list.graph AND target = matching.number AND source = (
+                      SELECT id FROM trustwalk.agents
+                      WHERE graph_id = list.graph AND name = %(source)s
+                  ) OFFSET 0
+              ))
+            LIMIT %(count)s + 1
+        )
+        SELECT coalesce(array_agg(name) FILTER (WHERE wanted), '{}') AS targets,
+               coalesce(array_agg(score) FILTER (WHERE wanted), '{}') AS scores,
+               max(read) FILTER (WHERE wanted) AS read, count(*) > %(count)s AS more,
+               %(prefix)s <> '' AND EXISTS (SELECT FROM matching WHERE name IS NULL) AS uncertain
+        FROM visible
+    ) AS page
+"""
+_RATED = """
+    SELECT target.name FROM trustwalk.agents source
+    JOIN trustwalk.edges e ON e.graph_id = source.graph_id AND e.source = source.id, LATERAL (
+        SELECT name FROM trustwalk.agents WHERE id = e.target OFFSET 0
+    ) AS target
+    WHERE source.id = %(source)s
 """
 _FLAGGED = text("""
     SELECT agent.name FROM trustwalk.flags f, LATERAL (
@@ -69,7 +112,7 @@ def ranking(database: Database, graph: str, query: TopQuery) -> Ranking | None:
     """Return a page of a stored ranking."""
     if needs_solve(query):
         return None
-    (row,) = database.fetch(_RANKING, _page_parameters(graph, query), into=_RankingRow)
+    (row,) = database.fetch(*_page_statement(graph, query), into=_RankingRow)
     return _as_page(row, graph, query)
 
 
@@ -77,7 +120,7 @@ async def ranking_async(pool: AsyncPool, graph: str, query: TopQuery) -> Ranking
     """Do what :func:`ranking` does, on the event loop. Also return None if the database fails."""
     if needs_solve(query):
         return None
-    row = await pool.fetch_one(_RANKING, _page_parameters(graph, query), into=_RankingRow)
+    row = await pool.fetch_one(*_page_statement(graph, query), into=_RankingRow)
     return None if row is None else _as_page(row, graph, query)
 
 
@@ -100,13 +143,28 @@ def flagged_agents(connection: Connection, graph_id: int, revision: int) -> set[
     return set(connection.scalars(_FLAGGED, {"graph": graph_id, "revision": revision}))
 
 
+def rated_agents(database: Database, source: int) -> set[str]:
+    """Return the agents whom the agent with this number has rated by now, whatever the weight."""
+    return {name for (name,) in database.fetch(_RATED, {"source": source})}
+
+
 def _parameters(graph: str, query: SourceQuestion) -> dict[str, object]:
     return {"graph": check_name(graph), "source": query.source, "variant": query.variant}
 
 
-def _page_parameters(graph: str, query: TopQuery) -> dict[str, object]:
+def _page_statement(graph: str, query: TopQuery) -> tuple[str, dict[str, object]]:
     skip = cursors.decode(query.cursor, cursors.InRanking).read
-    return {**_parameters(graph, query), "skip": min(skip, _FARTHEST), "count": query.limit}
+    parameters = {**_parameters(graph, query), "skip": min(skip, _FARTHEST), "count": query.limit}
+    filters = {
+        "prefix": query.prefix or "",
+        "least": query.min_score * TIE,
+        "unrated": query.unrated,
+    }
+    return (
+        (_FILTERED_RANKING, parameters | filters)
+        if any(filters.values())
+        else (_RANKING, parameters)
+    )
 
 
 def _as_page(row: _RankingRow, graph: str, query: TopQuery) -> Ranking | None:

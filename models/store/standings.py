@@ -5,12 +5,15 @@ from typing import NamedTuple, get_args
 
 from sqlalchemy import Connection, func, select, text
 
+from trustwalk._limits import TIE
 from trustwalk._vocabulary import Centrality
 from trustwalk.models.db import cursors, tables
-from trustwalk.models.store import snapshots
+from trustwalk.models.store import agents, snapshots
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.models.store.snapshots import Snapshot
-from trustwalk.schemas import LeaderboardQuery, SeedTopQuery, Standing
+from trustwalk.schemas import LeaderboardQuery, SeedBatchQuery, SeedTopQuery, Standing
+
+_MOST_READ_AT_ONCE = 20_000
 
 _PAGE = """
     SELECT agent.name, agent.flagged, listed.score, listed.place FROM (
@@ -28,6 +31,22 @@ _SEED_ROWS = """
     WHERE snapshot_id = :snapshot AND seed_set = :seed_set AND variant = :variant
       AND measure = :measure
 """
+_SEED_SCORES = text("""
+    SELECT found.agent, found.score
+    FROM unnest(CAST(:agents AS integer[])) AS wanted(agent), LATERAL (
+        SELECT * FROM (
+            SELECT * FROM trustwalk.seed_rankings
+            WHERE agent = wanted.agent AND snapshot_id = :snapshot OFFSET 0
+        ) AS own WHERE seed_set = :seed_set AND variant = :variant AND measure = :measure
+    ) AS found
+""")
+
+
+class SeedList(NamedTuple):
+    """One stored ranking of a seed set: its snapshot, and its key in ``seed_rankings``."""
+
+    snapshot: Snapshot
+    key: Mapping[str, object]
 
 
 class Ranked(NamedTuple):
@@ -59,19 +78,40 @@ def lacks_centrality(connection: Connection, snapshot: Snapshot, column: str) ->
     return connection.execute(first).scalars().all() == [None]
 
 
-def seed_page(
-    connection: Connection, snapshot: Snapshot, seed_set: str, query: SeedTopQuery
-) -> RankedPage | None:
-    """Return a page of a seed set's ranking, or None if the snapshot does not store it."""
+def find_seed_list(
+    connection: Connection, snapshot: Snapshot, seed_set: str, query: SeedTopQuery | SeedBatchQuery
+) -> SeedList | None:
+    """Return the list that answers a question about a seed set, if the snapshot stores it."""
     key = {
         "seed_set": seed_set,
         "variant": query.variant if snapshot.has_flags else "base",
         "measure": "pht" if query.measure == "pht" else "pagerank",
     }
     first = select(tables.seed_rankings).filter_by(snapshot_id=snapshot.id, place=1, **key)
-    if connection.execute(first).first() is None:
-        return None
-    return _page(connection, snapshot, query, _SEED_ROWS, key)
+    if connection.execute(first).first() is not None:
+        return SeedList(snapshot, key)
+    # Stored and solved pages count a prefix's entries differently, so one cannot follow the other.
+    if not snapshot.detailed and isinstance(query, SeedTopQuery) and query.prefix:
+        raise snapshots.outlived_cursor()
+    return None
+
+
+def seed_page(connection: Connection, stored: SeedList, query: SeedTopQuery) -> RankedPage:
+    """Return a page of a seed set's ranking."""
+    snapshot, key = stored
+    return _page(connection, snapshot, query, _SEED_ROWS, key, query.prefix, query.min_score)
+
+
+def seed_scores(
+    connection: Connection, stored: SeedList, query: SeedBatchQuery
+) -> dict[str, float]:
+    """Return a seed set's score of each target that the graph has."""
+    snapshot, key = stored
+    known = agents.find_known(connection, snapshot.graph_id, query.targets)
+    shown = [row.id for row in known.values() if query.variant == "base" or not row.flagged]
+    rows = connection.execute(_SEED_SCORES, {**key, "snapshot": snapshot.id, "agents": shown})
+    found = {row.agent: row.score for row in rows}
+    return {name: found.get(row.id, 0.0) for name, row in known.items()}
 
 
 def standings_of(
@@ -110,6 +150,8 @@ def _page(
     query: LeaderboardQuery | SeedTopQuery,
     rows: str,
     parameters: Mapping[str, object],
+    prefix: str | None = None,
+    min_score: float = 0,
 ) -> RankedPage:
     """Page through ``rows``, SQL that selects agent, score and place, skipping hidden agents."""
     if not snapshot.detailed:
@@ -122,7 +164,10 @@ def _page(
         bounds = {"snapshot": snapshot.id, "after": read, "limit": limit}
         found = connection.execute(sql, {**parameters, **bounds}).all()
         for name, flagged, score, place in found:
-            if name is not None and (query.variant == "base" or not flagged):
+            if min_score and score < min_score * TIE:
+                return RankedPage(page, None)
+            shown = name is not None and (query.variant == "base" or not flagged)
+            if shown and name.startswith(prefix or ""):
                 if len(page) == query.limit:
                     position = cursors.InRanking(snapshot.id, read, ranked + len(page))
                     return RankedPage(page, cursors.encode(position))
@@ -130,4 +175,4 @@ def _page(
             read = place
         if len(found) < limit:
             return RankedPage(page, None)
-        limit *= 2
+        limit = min(2 * limit, _MOST_READ_AT_ONCE)

@@ -9,6 +9,9 @@ SAME_AS_HTTP = [
     ("trust g 4 --top 2 --avoid 1", "/trust/top?source=4&limit=2&avoid=1"),
     ("trust g 4 3 --variant base", "/trust?source=4&target=3&variant=base"),
     ("trust g 4 5 --avoid-distrusted", "/trust?source=4&target=5&avoid_distrusted=true"),
+    ("trust g 4 --min-score 0.4 --unrated", "/trust/top?source=4&min_score=0.4&unrated=true"),
+    ("rank g 4 3 --prefix 3", "/trust/rank?source=4&target=3&prefix=3"),
+    ("seeds top g core --prefix 5", "/seeds/core/top?prefix=5"),
     ("trusters g 3 --avoid 1", "/trust/trusters?target=3&avoid=1"),
     ("explain g 4 3 -n 1", "/trust/explain?source=4&target=3&limit=1"),
     ("history g 4 3", "/trust/history?source=4&target=3"),
@@ -55,6 +58,20 @@ def test_every_read_gives_the_json_of_its_route_and_prints_as_a_table(run, paper
             assert ("Revision 4 (current), exact." in run(*command.split()).out) == (
                 "confidence" in expected and "settings" not in expected
             )
+
+
+def test_batches_for_seeds_and_seeds_on_the_command_line_are_those_of_http(run, paper):
+    seeds = {"seeds": {"1": 3, "4": 1}}
+    paper.put("/seeds/core", seeds)
+    paper.score()
+    given = "seeds ask g 1 4 --weight 3 --weight 1"
+    for command, path, body in [
+        ("seeds trust g core 3 x", "/seeds/core/batch", {"targets": ["3", "x"]}),
+        (f"{given} --target 3", "/trust/seeded/batch", {**seeds, "targets": ["3"]}),
+        (f"{given} --min-score 0.6", "/trust/seeded/top", {**seeds, "min_score": 0.6}),
+    ]:
+        assert run.json(*command.split()) == close_to(paper.post(path, body))
+        assert "target" in run(*command.split()).out
 
 
 def test_a_ranking_shows_the_papers_scores_and_its_revision(run, paper):

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-# A score at least this share of another is equal to it within rounding. Comparing, unlike rounding
-# to 12 digits, cannot part two equal scores that happen to lie on either side of a boundary.
-TIE = 1 - 1e-12
+from trustwalk._limits import TIE
+
+__all__ = ["TIE", "rank"]
 
 
 def rank(

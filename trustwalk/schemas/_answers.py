@@ -42,6 +42,18 @@ class Score(Answer):
     score: float
 
 
+class RankedScore(Score):
+    """A pair's score, and where it stands among the `reached` agents that the source trusts.
+
+    `percentile` is the percentage of them who score no higher. It and `rank` are null for a
+    target who is not among them.
+    """
+
+    rank: int | None
+    reached: int
+    percentile: float | None
+
+
 class BatchScore(Reply):
     """One row of a batch: a score or, for an unknown agent, an error."""
 
@@ -130,13 +142,26 @@ class SeedScore(Answer):
     score: float
 
 
-class SeedRanking(Answer, Page):
-    """The agents that a seed set trusts most."""
+class SeededScores(Answer):
+    """Seeds' scores, in the order in which their targets were given."""
 
-    seed_set: str
+    variant: Variant
+    measure: SeedMeasure
+    scores: list[BatchScore]
+
+
+class SeededRanking(Answer, Page):
+    """The agents that some seeds trust most."""
+
     variant: Variant
     measure: SeedMeasure
     scores: list[RankedTarget]
+
+
+class SeedRanking(SeededRanking):
+    """The agents that a seed set trusts most."""
+
+    seed_set: str
 
 
 class Standing(Reply):

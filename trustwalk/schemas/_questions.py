@@ -7,12 +7,18 @@ from pydantic import Field
 from trustwalk._limits import MAX_AVOIDED, MAX_BATCH, MAX_WAIT_SECONDS
 from trustwalk._vocabulary import ExportFormat, SeedMeasure, Variant
 from trustwalk.results import FallOrder
-from trustwalk.schemas._fields import AgentId, PageQuery, Request
+from trustwalk.schemas._fields import AgentId, PageQuery, Request, Weight
 
 Avoided = Annotated[
     list[AgentId], Field(max_length=MAX_AVOIDED, description="Agents to shut out of this answer.")
 ]
 ListSize = Annotated[int, Field(ge=1, le=1000, description="The most entries in each list.")]
+Prefix = Annotated[AgentId | None, Field(description="Keep only the ids that start with this.")]
+Targets = Annotated[list[AgentId], Field(max_length=MAX_BATCH)]
+Seeds = Annotated[
+    dict[AgentId, Annotated[Weight, Field(ge=0)]],
+    Field(min_length=1, max_length=MAX_BATCH, description="The sources, each with its weight."),
+]
 State = Annotated[AgentId | None, Field(description="An agent; leave out for evaporation.")]
 
 
@@ -75,11 +81,26 @@ class PairQuery(SourceQuestion):
 class BatchQuery(SourceQuestion):
     """How far should the source trust each of these?"""
 
-    targets: list[AgentId] = Field(max_length=MAX_BATCH)
+    targets: Targets
 
 
-class TopQuery(SourceQuestion, PageQuery):
+class RankQuery(PairQuery):
+    """Where does the target stand among those whom the source reaches?"""
+
+    prefix: Prefix = None
+
+
+class RankingQuestion(ScoreQuestion, PageQuery):
+    """A read of a ranking. Its filters change no score, and ranks count only the rows kept."""
+
+    prefix: Prefix = None
+    min_score: float = Field(default=0, ge=0, le=1, description="Keep only scores from this up.")
+
+
+class TopQuery(SourceQuestion, RankingQuestion):
     """Whom does the source trust most?"""
+
+    unrated: bool = Field(default=False, description="Keep only those whom it has not yet rated.")
 
 
 class TrustersQuery(Question, PageQuery):
@@ -112,7 +133,7 @@ class PreviewQuery(Question):
     order: FallOrder = Field(default="share", description="Order by relative or absolute fall.")
 
 
-class SeedTopQuery(ScoreQuestion, PageQuery):
+class SeedTopQuery(RankingQuestion):
     """Whom does a seed set trust most?"""
 
     measure: SeedMeasure = "pht"
@@ -123,6 +144,25 @@ class SeedScoreQuery(ScoreQuestion):
 
     target: AgentId
     measure: SeedMeasure = "pht"
+
+
+class SeedBatchQuery(ScoreQuestion):
+    """How far does a seed set trust each of these?"""
+
+    targets: Targets
+    measure: SeedMeasure = "pht"
+
+
+class SeededTopQuery(SeedTopQuery):
+    """Whom do these weighted sources trust most?"""
+
+    seeds: Seeds
+
+
+class SeededBatchQuery(SeedBatchQuery):
+    """How far do these weighted sources trust each of the targets?"""
+
+    seeds: Seeds
 
 
 class LeaderboardQuery(Waiting, PageQuery):

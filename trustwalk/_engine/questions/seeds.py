@@ -7,6 +7,7 @@ import numpy as np
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.agents import Agents
 from trustwalk._engine.questions.arguments import check_choice
+from trustwalk._engine.questions.filters import Filter
 from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.ratings import finite
@@ -36,15 +37,16 @@ def start_chances(agents: Agents, seeds: Seeds) -> Floats:
 
 
 def seeded_top(
-    view: GraphView, starts: Floats, measure: SeedMeasure, k: int | None
+    view: GraphView, starts: Floats, measure: SeedMeasure, k: int | None, kept: Filter
 ) -> tuple[Indices, Floats]:
     """Return the agents whom the seeds trust most, seeds included, and their scores."""
     check_choice(measure, SeedMeasure, "measure")
     visits = view.visits_from(starts)
     if measure == "pht":
-        return view.best_of(visits, k)
-    best = rank(visits, k)
-    return best, _shares(visits)[best]
+        return kept.best_of(view, visits, k)
+    shares = kept.blank(_shares(visits))
+    best = rank(shares, k)
+    return best, shares[best]
 
 
 def seeded_batch(

@@ -42,6 +42,7 @@ app = build_app(
         "Ask": {
             "trust": trust.trust,
             "explain": explanations.explain,
+            "rank": trust.rank,
             "trusters": trust.trusters,
             "history": trust.history,
             "leaderboard": measures.leaderboard,
@@ -55,6 +56,7 @@ app = build_app(
                     "delete": seeds.delete,
                     "top": seeds.top,
                     "trust": seeds.trust,
+                    "ask": seeds.ask_seeds,
                 },
             ),
             "walk": Family(

@@ -48,3 +48,16 @@ class SourceOptions(ScoreOptions, total=False):
     """With ``avoid_distrusted``, also shut out all whom the source rated negatively."""
 
     avoid_distrusted: bool
+
+
+class RankingOptions(SourceOptions, total=False):
+    """Keep only the ids that start with ``prefix``, and the scores from ``min_score`` up."""
+
+    prefix: str
+    min_score: float
+
+
+class TopOptions(RankingOptions, total=False):
+    """With ``unrated``, keep only those whom the source has not yet rated."""
+
+    unrated: bool

@@ -3,7 +3,7 @@
 Importing this loads numba and scipy, so code that only reads stored scores does without it.
 """
 
-from trustwalk._engine.graph import TrustGraph, accuracy_of, assemble_graph, chain_of
+from trustwalk._engine.graph import TrustGraph, accuracy_of, assemble_graph, chain_of, rank_without
 from trustwalk._engine.markov import (
     Factors,
     TrustChain,
@@ -43,5 +43,6 @@ __all__ = [
     "make_plan",
     "make_scorer",
     "rank",
+    "rank_without",
     "thread_count",
 ]

@@ -23,6 +23,10 @@ MAX_IMPORT_BYTES = 2 * 1024**3
 # is rounding error, which normalising a row would blow up to full trust.
 CANCELLATION = 1e-12
 
+# A score at least this share of another is equal to it within rounding. Comparing, unlike rounding
+# to 12 digits, cannot part two equal scores that happen to lie on either side of a boundary.
+TIE = 1 - 1e-12
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _SURROGATE = re.compile("[\ud800-\udfff]")

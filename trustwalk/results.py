@@ -11,12 +11,27 @@ __all__ = [
     "FallOrder",
     "FlagPreview",
     "Objection",
+    "PairRank",
     "TrustPath",
     "Verdict",
 ]
 
 Verdict = Literal["trusted", "disputed", "unknown", "shut_out"]
 FallOrder = Literal["share", "amount"]
+
+
+@dataclass(frozen=True)
+class PairRank:
+    """A pair's score, and where it stands among the ``reached`` agents that the source trusts.
+
+    ``percentile`` is the percentage of them who score no higher. It and ``rank`` are None for a
+    target who is not among them.
+    """
+
+    score: float
+    rank: int | None
+    reached: int
+    percentile: float | None
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,10 @@ from trustwalk.client._methods import operation
 from trustwalk.client._options import (
     AvoidOptions,
     FreshOptions,
+    RankingOptions,
     ScoreOptions,
     SourceOptions,
+    TopOptions,
     WaitOptions,
 )
 from trustwalk.client._requests import one_of, query_of
@@ -55,7 +57,7 @@ class QuestionCalls(AboutGraph):
 
     @operation
     def top(
-        self, source: str, k: int | None = 10, **options: Unpack[SourceOptions]
+        self, source: str, k: int | None = 10, **options: Unpack[TopOptions]
     ) -> Procedure[schemas.Ranking]:
         """Return the ``k`` agents that the source trusts most, or with None all that it trusts."""
         query = query_of(schemas.TopQuery, source=source, **options)
@@ -63,6 +65,20 @@ class QuestionCalls(AboutGraph):
         return _paging.first(
             k, lambda page: ask(schemas.Ranking, "/trust/top", query | page), lambda r: r.scores
         )
+
+    @operation
+    def rank(
+        self,
+        source: str,
+        target: str,
+        *,
+        prefix: str | None = None,
+        **options: Unpack[SourceOptions],
+    ) -> Procedure[schemas.RankedScore]:
+        """Return a pair's score, with its rank and percentile among all whom the source reaches."""
+        among = {"prefix": prefix} if prefix else {}
+        query = query_of(schemas.RankQuery, source=source, target=target, **among, **options)
+        return self._get(schemas.RankedScore, "/trust/rank", query)
 
     @operation
     def trusters(
@@ -117,7 +133,7 @@ class QuestionCalls(AboutGraph):
         seed_set: str,
         k: int | None = 10,
         measure: schemas.SeedMeasure = "pht",
-        **options: Unpack[SourceOptions],
+        **options: Unpack[RankingOptions],
     ) -> Procedure[schemas.SeedRanking]:
         """Return the ``k`` agents that a stored seed set trusts most."""
         route = f"{seeds_route(seed_set)}/top"
@@ -127,6 +143,38 @@ class QuestionCalls(AboutGraph):
             lambda page: self._get(schemas.SeedRanking, route, query | page),
             lambda ranking: ranking.scores,
         )
+
+    @operation
+    def seeded_by(
+        self,
+        seeds: Mapping[str, float],
+        k: int | None = 10,
+        measure: schemas.SeedMeasure = "pht",
+        **options: Unpack[RankingOptions],
+    ) -> Procedure[schemas.SeededRanking]:
+        """Return the ``k`` agents that these weighted sources trust most. Nothing is stored."""
+        query = query_of(schemas.SeededTopQuery, seeds=seeds, measure=measure, **options)
+        return _paging.first(
+            k,
+            lambda page: self._post(schemas.SeededRanking, "/trust/seeded/top", query | page),
+            lambda ranking: ranking.scores,
+        )
+
+    @operation
+    def seeded_many(
+        self,
+        seeds: str | Mapping[str, float],
+        targets: Iterable[str],
+        measure: schemas.SeedMeasure = "pht",
+        **options: Unpack[SourceOptions],
+    ) -> Procedure[schemas.SeededScores]:
+        """Return each target's score from a stored seed set, by name, or from weighted sources."""
+        fields = {"targets": targets, "measure": measure, **options}
+        if isinstance(seeds, str):
+            query = query_of(schemas.SeedBatchQuery, **fields)
+            return self._post(schemas.SeededScores, f"{seeds_route(seeds)}/batch", query)
+        query = query_of(schemas.SeededBatchQuery, seeds=seeds, **fields)
+        return self._post(schemas.SeededScores, "/trust/seeded/batch", query)
 
     @operation
     def seeded_trust(

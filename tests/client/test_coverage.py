@@ -41,6 +41,10 @@ def every_call(job_id, key_id):
         ("seed_sets",),
         ("seeded", "staff"),
         ("seeded_trust", "staff", "4"),
+        ("seeded_by", {"1": 2}, 5),
+        ("seeded_many", "staff", ["4"]),
+        ("seeded_many", {"1": 2}, ["4"]),
+        ("rank", "4", "3"),
         ("delete_seeds", "staff"),
         ("trust", "4", "1"),
         ("trust_many", "4", ["1"]),
@@ -152,6 +156,11 @@ def test_questions_get_the_answers_of_the_library(five, score):
     seeded = library.seeded({"1": 1, "4": 3}, measure="pagerank")
     assert ranked(five.seeded("staff", measure="pagerank").scores) == seeded
     assert five.seeded_trust("staff", seeded[0][0], "pagerank").score == close(seeded[0][1])
+    assert ranked(five.seeded_by({"1": 1, "4": 3}, measure="pagerank").scores) == seeded
+    assert five.seeded_many("staff", [seeded[0][0]], "pagerank").scores[0].score == close(
+        seeded[0][1]
+    )
+    assert five.rank("4", "3").rank == library.rank("4", "3").rank
     paths = five.explain("4", "3", 1).explanation.paths
     assert [path.agents for path in paths] == [("4", "5", "3")]
     assert five.preview_flag("5", 1).preview.falls[0].agent == "3"

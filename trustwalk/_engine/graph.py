@@ -17,6 +17,7 @@ from trustwalk._engine.questions.arguments import check_count
 from trustwalk._engine.questions.budget import Budget
 from trustwalk._engine.questions.contents import GraphContents
 from trustwalk._engine.questions.explain import explain
+from trustwalk._engine.questions.filters import filtered_top, make_filter, rank_of, rated_by
 from trustwalk._engine.questions.preview import preview_flag
 from trustwalk._engine.questions.seeds import Seeds, seeded_batch, seeded_top
 from trustwalk._engine.questions.table import ScoreTable, compute_table
@@ -24,7 +25,7 @@ from trustwalk._engine.ratings import Ratings, Rules
 from trustwalk._formats.read import FileSource, batches_of, open_edges
 from trustwalk._vocabulary import Combine, MethodChoice, SeedMeasure, Variant
 from trustwalk.files import FileCounts, FileLayout, ReadOptions
-from trustwalk.results import Explanation, FallOrder, FlagPreview
+from trustwalk.results import Explanation, FallOrder, FlagPreview, PairRank
 
 _DETECT = ReadOptions()
 
@@ -255,8 +256,14 @@ class TrustGraph:
         avoid: Iterable[str] = (),
         avoid_distrusted: bool = False,
         variant: Variant = "blocked",
+        prefix: str = "",
+        min_score: float = 0,
+        unrated: bool = False,
     ) -> Ranking:
         """Return the k agents whom ``source`` trusts most, itself left out, with their scores.
+
+        The list keeps only ids that start with ``prefix``, scores of ``min_score`` or more and,
+        with ``unrated``, agents whom the source has not rated. These filters change no score.
 
         >>> edges = [("a", "b", 1), ("b", "c", 1), ("b", "d", 1), ("a", "d", -5)]
         >>> TrustGraph.from_edges(edges, evaporation=0.5).top("a", avoid_distrusted=True)
@@ -264,7 +271,26 @@ class TrustGraph:
         """
         check_count(k)
         start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
-        return self._contents.agents.ranking(*scores.top(view, start, k))
+        rated = rated_by(self._contents.ratings, start) if unrated else ()
+        kept = make_filter(self._contents.agents, prefix, min_score, rated)
+        return self._contents.agents.ranking(*filtered_top(view, start, k, kept))
+
+    def rank(
+        self,
+        source: str,
+        target: str,
+        *,
+        avoid: Iterable[str] = (),
+        avoid_distrusted: bool = False,
+        variant: Variant = "blocked",
+        prefix: str = "",
+    ) -> PairRank:
+        """Return a pair's score, with its rank and percentile in the whole of :meth:`top`.
+
+        >>> TrustGraph.from_edges([("a", "b"), ("b", "c")], evaporation=0.5).rank("a", "c")
+        PairRank(score=0.25, rank=2, reached=2, percentile=50.0)
+        """
+        return rank_without(self, (), source, target, prefix, variant, avoid, avoid_distrusted)
 
     def trusters(
         self,
@@ -364,6 +390,8 @@ class TrustGraph:
         avoid: Iterable[str] = (),
         avoid_distrusted: bool = False,
         variant: Variant = "blocked",
+        prefix: str = "",
+        min_score: float = 0,
     ) -> Ranking:
         """Return the k agents whom a community trusts most, its own members included.
 
@@ -373,7 +401,8 @@ class TrustGraph:
         visits, when a walk that ends starts again at the seeds.
 
         A seed that is shut out keeps its weight and scores everyone 0. ``avoid_distrusted`` shuts
-        out whomever any seed rated negatively, other seeds excepted.
+        out whomever any seed rated negatively, other seeds excepted. ``prefix`` and ``min_score``
+        filter the list as in :meth:`top`.
 
         >>> graph = TrustGraph.from_edges([("a", "c"), ("b", "c")], evaporation=0.5)
         >>> graph.seeded({"a": 3, "b": 1})
@@ -381,7 +410,8 @@ class TrustGraph:
         """
         check_count(k)
         starts, view = self._contents.seen_from_seeds(seeds, variant, avoid, avoid_distrusted)
-        return self._contents.agents.ranking(*seeded_top(view, starts, measure, k))
+        kept = make_filter(self._contents.agents, prefix, min_score)
+        return self._contents.agents.ranking(*seeded_top(view, starts, measure, k, kept))
 
     def seeded_many(
         self,
@@ -458,6 +488,23 @@ def chain_of(graph: TrustGraph, factors: Factors | None) -> TrustChain:
     view = graph._contents.view("base")
     scorer = None if graph._contents.budget.bounded else view.exact_scorer
     return TrustChain(graph.agents, view.walk, factors, scorer=scorer)
+
+
+def rank_without(
+    graph: TrustGraph,
+    hidden: Iterable[str],
+    source: str,
+    target: str,
+    prefix: str,
+    variant: Variant,
+    avoid: Iterable[str],
+    avoid_distrusted: bool,
+) -> PairRank:
+    """Do what :meth:`TrustGraph.rank` does, as if the ``hidden`` agents were not in the ranking."""
+    agents = graph._contents.agents
+    start, view = graph._contents.seen_from(source, variant, avoid, avoid_distrusted)
+    kept = make_filter(agents, prefix, 0, agents.indices(hidden))
+    return rank_of(view, start, agents.index(target), kept)
 
 
 def accuracy_of(

@@ -17,9 +17,6 @@ Graphs = Annotated[
     ),
 ]
 
-# What a URL's query can say about who connects, as opposed to where and how.
-_CREDENTIALS = ("user", "password", "passfile", "sslcert", "sslkey", "sslpassword", "service")
-
 
 def create_key(
     name: Annotated[str, typer.Argument(metavar="NAME", help="Who or what will hold it.")],
@@ -92,12 +89,13 @@ def grant(role: Role, graphs: Graphs = None, format: AsReply = "table") -> None:
 
     Example: `trustwalk grant analyst --graph market`
     """
+    from trustwalk.models.db.urls import url_for_role
     from trustwalk.models.store.roles import grant_views
 
     with open_database() as database:
         password = grant_views(database, role, graphs or None, actor())
         own_url = database.settings.required("database_url")
-    url = None if password is None else _role_url(own_url, role, password)
+    url = None if password is None else url_for_role(own_url, role, password)
     done = f"The role {role!r} may read the views for {_allowed(graphs)}."
     if url is None or format == "json":
         show({"role": role, "graphs": graphs or None, "url": url}, format, done)
@@ -139,12 +137,3 @@ def audit(
 
 def _allowed(graphs: list[str] | None) -> str:
     return readable(graphs) if graphs else "all graphs"
-
-
-def _role_url(own_url: str, role: str, password: str) -> str:
-    """Return the service's own URL with none of its credentials, in the form that psql takes."""
-    from sqlalchemy import make_url
-
-    url = make_url(own_url).difference_update_query(_CREDENTIALS)
-    url = url.set(drivername="postgresql", username=role, password=password)
-    return url.render_as_string(hide_password=False)

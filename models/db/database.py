@@ -1,15 +1,20 @@
-"""Connections to PostgreSQL, and what its failures mean to a caller."""
+"""The pools of connections to PostgreSQL, and the three ways to use one."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar, overload
 
-import psycopg2
-from sqlalchemy import URL, Connection, Engine, Row, create_engine, exc, make_url, text
+from psycopg2.errorcodes import READ_ONLY_SQL_TRANSACTION
+from sqlalchemy import Connection, Engine, Row, create_engine, event, exc, text
+from sqlalchemy.engine import ExceptionContext
 
 from trustwalk.config.settings import Settings
-from trustwalk.errors import ConflictError, InvalidInputError, TrustwalkError, UnavailableError
+from trustwalk.errors import ConflictError, UnavailableError
+from trustwalk.models.db.connections import Transaction
+from trustwalk.models.db.failures import NOT_MIGRATED, error_code, translate_errors
 from trustwalk.models.db.tables import SCHEMA_VERSION
+from trustwalk.models.db.urls import connection_arguments
+from trustwalk.models.db.watchdog import Watchdog
 
 #: One row of any query.
 Record = Row[*tuple[Any, ...]]
@@ -19,23 +24,17 @@ _Parameters = Mapping[str, object] | None
 
 _WORK_QUEUED = "trustwalk_work_queued"
 
-# A peer that has vanished is noticed within about half a minute instead of hours.
-_CONNECTION = {
-    "application_name": "trustwalk",
-    "client_encoding": "utf8",
-    "connect_timeout": 5,
-    "keepalives_idle": 15,
-    "keepalives_interval": 5,
-    "keepalives_count": 3,
-}
-
-_OVERFLOW = "22003"
-_NO_PRIVILEGE = "42501"
-_LOCK_TIMEOUT = "55P03"
-# A transaction that the server timed out, and a write that reached a standby during a failover.
-_TRANSIENT = ("25P03", "25P04", "25006")
-_NO_SCHEMA = ("3F000", "42P01")
-_NOT_MIGRATED = "the database has no Trustwalk schema: run `trustwalk migrate`"
+# Every transaction's first statement. Hosted servers set timeouts that suit an app's short queries
+# and would end an import or a job, so they are lifted here and the watchdog stands in for them.
+_OPEN = """
+    SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = '1h';
+    SELECT pg_backend_pid(), now(), current_setting('transaction_read_only') = 'on',
+           CASE WHEN current_setting('transaction_timeout', true) <> '0'
+                THEN set_config('transaction_timeout', '0', true) END
+"""
+_OPEN_READING = f"""
+    SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off; {_OPEN}
+"""
 
 
 class Database:
@@ -48,24 +47,26 @@ class Database:
     def __init__(self, settings: Settings, wake: Callable[[], None] = lambda: None) -> None:
         self.settings = settings
         self._wake = wake
-        url = _parse_url(settings.required("database_url"))
-        self._lookups = _engine(url, isolation_level="AUTOCOMMIT", skip_autocommit_rollback=True)
-        self._transactions = _engine(url, isolation_level="READ COMMITTED", pool_pre_ping=True)
+        watchdog = Watchdog(self.connection_arguments())
+        self._lookups = _engine(
+            watchdog, isolation_level="AUTOCOMMIT", skip_autocommit_rollback=True
+        )
+        self._transactions = _engine(watchdog, isolation_level="READ COMMITTED")
 
     def close(self) -> None:
         """Close every idle connection."""
         self._lookups.dispose()
         self._transactions.dispose()
 
-    def connection_arguments(self) -> dict[str, Any]:
+    def connection_arguments(self) -> dict[str, str]:
         """Return the keywords with which psycopg2 connects."""
-        engine = self._lookups
-        return {**_CONNECTION, **engine.dialect.create_connect_args(engine.url)[1]}
+        return connection_arguments(self.settings.required("database_url"))
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
         """Open a transaction, which commits if the block ends well and rolls back if not."""
-        with _translate_errors(), self._transactions.begin() as connection:
+        with translate_errors(), ExitStack() as cleanup:
+            connection = self._begin(cleanup, writing=True)
             connection.info.pop(_WORK_QUEUED, None)
             yield connection
             queued = connection.info.pop(_WORK_QUEUED, False)
@@ -75,11 +76,8 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """Open a read-only transaction, in which all statements see the same moment."""
-        with _translate_errors(), self._transactions.begin() as connection:
-            connection.exec_driver_sql(
-                "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off"
-            )
-            yield connection
+        with translate_errors(), ExitStack() as cleanup:
+            yield self._begin(cleanup, writing=False)
 
     @overload
     def fetch(self, sql: str, parameters: _Parameters = None) -> Sequence[Record]: ...
@@ -95,7 +93,7 @@ class Database:
         Rows are tuples, or are made ``into`` a class whose fields are named as the columns are.
         The statement must be safe to repeat: it is tried again if the pooled connection was dead.
         """
-        with _translate_errors():
+        with translate_errors():
             try:
                 rows = self._fetch(sql, parameters)
             except exc.DBAPIError as error:
@@ -108,7 +106,7 @@ class Database:
         """Refuse to go on unless the schema is the one that this code was written for."""
         rows = self.fetch("SELECT version_num FROM trustwalk.alembic_version")
         if not rows:
-            raise UnavailableError(_NOT_MIGRATED)
+            raise UnavailableError(NOT_MIGRATED)
         (version,) = rows[0]
         refuse_newer_schema(version)
         if version != SCHEMA_VERSION:
@@ -117,10 +115,32 @@ class Database:
                 f"{SCHEMA_VERSION}: run `trustwalk migrate`"
             )
 
-    def _fetch(self, sql: str, parameters: _Parameters) -> Sequence[Record]:
+    def _fetch(self, sql: str, parameters: _Parameters) -> Sequence[Row[*tuple[Any, ...]]]:
         with self._lookups.connect() as connection:
             result = connection.exec_driver_sql(sql, parameters)
             return result.all() if result.returns_rows else []
+
+    def _begin(self, cleanup: ExitStack, *, writing: bool) -> Connection:
+        """Begin a transaction that ends with ``cleanup``.
+
+        A pooled connection may have died, or be left over from a time when the database was
+        read-only. It is then replaced, once.
+        """
+        connection = cleanup.enter_context(self._transactions.connect())
+        try:
+            usable = _open_transaction(connection, writing)
+        except exc.DBAPIError as error:
+            if not error.connection_invalidated:
+                raise
+            usable = False
+        if not usable:
+            connection.invalidate()
+            connection.rollback()
+            _open_transaction(connection, writing)
+        transaction = connection.get_transaction()
+        assert transaction is not None
+        cleanup.enter_context(transaction)
+        return connection
 
 
 def typed_rows(into: Callable[..., _Typed], rows: Iterable[Row[*tuple[Any, ...]]]) -> list[_Typed]:
@@ -148,21 +168,19 @@ def refuse_newer_schema(version: str) -> None:
         )
 
 
-def _parse_url(address: str) -> URL:
-    try:
-        url = make_url(address)
-    except (exc.ArgumentError, ValueError):
-        raise InvalidInputError("TRUSTWALK_DATABASE_URL is not a URL") from None
-    if url.get_backend_name() not in ("postgres", "postgresql"):
-        raise InvalidInputError("TRUSTWALK_DATABASE_URL must start with postgresql://")
-    # SQLAlchemy takes a bare postgresql:// to mean psycopg 3, and does not know postgres://.
-    return url.set(drivername="postgresql+psycopg2")
+def _open_transaction(connection: Connection, writing: bool) -> bool:
+    """Run a transaction's first statement. Return False if it should write but cannot."""
+    opened = connection.exec_driver_sql(_OPEN if writing else _OPEN_READING)
+    pid, started_at, read_only, _ = opened.one()
+    watched: Any = connection.connection.dbapi_connection
+    watched.transaction = Transaction(pid, started_at)
+    return not (writing and read_only)
 
 
-def _engine(url: URL, **options: Any) -> Engine:
-    return create_engine(
-        url,
-        connect_args={name: value for name, value in _CONNECTION.items() if name not in url.query},
+def _engine(watchdog: Watchdog, **options: Any) -> Engine:
+    engine = create_engine(
+        "postgresql+psycopg2://",
+        creator=watchdog.connect,
         pool_size=10,
         max_overflow=10,
         pool_timeout=10,
@@ -171,33 +189,11 @@ def _engine(url: URL, **options: Any) -> Engine:
         use_native_hstore=False,
         **options,
     )
+    event.listen(engine, "handle_error", _discard_pool_if_read_only)
+    return engine
 
 
-@contextmanager
-def _translate_errors() -> Iterator[None]:
-    try:
-        yield
-    except exc.TimeoutError as error:
-        raise UnavailableError("every database connection is busy; try again") from error
-    except (exc.DBAPIError, psycopg2.Error) as error:
-        translated = _as_trustwalk_error(error.orig if isinstance(error, exc.DBAPIError) else error)
-        if translated is None:
-            raise
-        raise translated from error
-
-
-def _as_trustwalk_error(error: BaseException | None) -> TrustwalkError | None:
-    code = getattr(error, "pgcode", None)
-    if code == _OVERFLOW and "overflow" in str(error):
-        return InvalidInputError("the weights of one pair add up to more than a number can hold")
-    if code == _LOCK_TIMEOUT:
-        return UnavailableError("a long write, such as an import, is under way; try again")
-    cause = str(error).strip().partition("\n")[0]
-    if code == _NO_PRIVILEGE:
-        return ConflictError(f"Trustwalk's database user lacks a right: {cause}")
-    if code in _NO_SCHEMA:
-        return UnavailableError(_NOT_MIGRATED)
-    # An error with no code never reached the server.
-    if isinstance(error, psycopg2.OperationalError) or code is None or code in _TRANSIENT:
-        return UnavailableError(f"the database is unavailable: {cause}")
-    return None
+def _discard_pool_if_read_only(context: ExceptionContext) -> None:
+    """After a failover, or once a full disk has room, only a new connection may write again."""
+    if error_code(context.original_exception) == READ_ONLY_SQL_TRANSACTION:
+        context.is_disconnect = True

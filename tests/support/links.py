@@ -1,0 +1,143 @@
+"""What can stand between the service and PostgreSQL: a link that goes silent, and PgBouncer."""
+
+import os
+import shutil
+import socket
+import tempfile
+import threading
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psycopg2
+import pytest
+from sqlalchemy import make_url
+
+from tests.support.servers import execute, launcher
+from tests.support.stack import wait_for
+from trustwalk.cli._stack.child import kill_group, spawn
+from trustwalk.cli._stack.ports import LOOPBACK, free_port
+
+_NOBODY = 65534
+
+
+def at_port(url, port):
+    return make_url(url).set(port=port).render_as_string(hide_password=False)
+
+
+class Link:
+    """A TCP proxy in front of the server at `url`. Its own `url` leads through it."""
+
+    def __init__(self, url, *, bytes_per_second=None):
+        self._upstream = (LOOPBACK, make_url(url).port)
+        self._rate = bytes_per_second
+        self._listener = socket.create_server((LOOPBACK, free_port()))
+        self._open, self._silent = set(), set()
+        self.url = at_port(url, self._listener.getsockname()[1])
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        for end in (self._listener, *self._open):
+            _hang_up(end)
+        self._listener.close()
+
+    def silence(self):
+        """Swallow all that the open connections send, their closing too. New ones work."""
+        self._silent |= self._open
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                client = self._listener.accept()[0]
+                threading.Thread(target=self._serve, args=[client], daemon=True).start()
+
+    def _serve(self, client):
+        with suppress(OSError), client, socket.create_connection(self._upstream) as server:
+            ends = {client, server}
+            for end in ends:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._open |= ends
+            replies = threading.Thread(target=self._pass_on, args=[server, client], daemon=True)
+            replies.start()
+            self._pass_on(client, server)
+            replies.join()
+            self._open -= ends
+            self._silent -= ends
+
+    def _pass_on(self, source, sink):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if source not in self._silent:
+                    sink.sendall(data)
+                if self._rate:
+                    time.sleep(len(data) / self._rate)
+        if source not in self._silent:
+            _hang_up(sink)
+
+
+def _hang_up(end):
+    with suppress(OSError):
+        end.shutdown(socket.SHUT_RDWR)
+
+
+class Pooler:
+    """PgBouncer. It keeps its URL across `kill` and `start`."""
+
+    def __init__(self, folder, url, settings):
+        self._folder, self._process = folder, None
+        server, port = make_url(url), free_port()
+        self.url = at_port(url, port)
+        (folder / "users").write_text(f'"{server.username}" "{server.password}"\n')
+        settings = {
+            "listen_addr": LOOPBACK,
+            "listen_port": port,
+            "unix_socket_dir": "",
+            "auth_type": "scram-sha-256",
+            "auth_file": "users",
+            "pool_mode": "transaction",
+            "server_login_retry": 1,
+            **settings,
+        }
+        lines = ["[databases]", f"* = host={server.host} port={server.port}", "[pgbouncer]"]
+        lines += [f"{name} = {value}" for name, value in settings.items()]
+        (folder / "pgbouncer.ini").write_text("\n".join(lines))
+
+    def start(self):
+        if self._process is None:
+            account = {"user": _NOBODY} if os.geteuid() == 0 else {}  # it refuses to run as root
+            options = {"cwd": self._folder, "log": self._folder / "log", **account}
+            command = [_pgbouncer(), "pgbouncer.ini"]
+            self._process = launcher.submit(spawn, command, **options).result()
+        wait_for(self._answers, "PgBouncer")
+
+    def kill(self):
+        if self._process is not None:
+            kill_group(self._process)
+            self._process = None
+
+    def _answers(self):
+        with suppress(psycopg2.OperationalError):
+            return execute(self.url, "SELECT 1")
+        return False
+
+
+def _pgbouncer():
+    return shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+
+
+@contextmanager
+def running_pooler(url, **settings):
+    if not _pgbouncer():
+        pytest.skip("needs pgbouncer")
+    with tempfile.TemporaryDirectory(prefix="trustwalk-test-") as name:
+        pooler = Pooler(Path(name), url, settings)
+        if os.geteuid() == 0:
+            os.chown(name, _NOBODY, -1)
+        try:
+            pooler.start()
+            yield pooler
+        finally:
+            pooler.kill()

@@ -1,5 +1,6 @@
 """Bringing a database up to this release's schema."""
 
+from contextlib import closing
 from pathlib import Path
 
 from alembic import command
@@ -9,29 +10,17 @@ from sqlalchemy import Connection, text
 
 from trustwalk.config.settings import Settings
 from trustwalk.errors import InvalidInputError
-from trustwalk.models.db.database import Database, refuse_newer_schema, set_local
+from trustwalk.models.db.database import Database, refuse_newer_schema
+from trustwalk.models.db.schema_changes import change_schema
 from trustwalk.models.db.tables import SCHEMA
 
-_LOCK = text("SELECT pg_advisory_xact_lock(hashtextextended('trustwalk migrations', 0))")
+_LOCK_SECONDS = 30
 
 
 def migrate(settings: Settings) -> None:
     """Apply the missing revisions in one transaction. Two at once take turns."""
-    database = Database(settings)
-    try:
-        with database.transaction() as connection:
-            connection.execute(_LOCK)
-            # A migration that waits for a table would make every reader queue behind it.
-            set_local(connection, lock_timeout="30s")
-            _check_encoding(connection)
-            # IF NOT EXISTS would need the right to create schemas, which an app may withhold.
-            if connection.execute(text(f"SELECT to_regnamespace('{SCHEMA}')")).scalar() is None:
-                connection.execute(text(f"CREATE SCHEMA {SCHEMA}"))
-            context = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA})
-            refuse_newer_schema(context.get_current_revision() or "")
-            command.upgrade(configuration(connection), "head")
-    finally:
-        database.close()
+    with closing(Database(settings)) as database:
+        change_schema(database, _upgrade, seconds=_LOCK_SECONDS)
 
 
 def configuration(connection: Connection | None = None) -> Config:
@@ -39,6 +28,16 @@ def configuration(connection: Connection | None = None) -> Config:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
     return config
+
+
+def _upgrade(connection: Connection) -> None:
+    _check_encoding(connection)
+    # IF NOT EXISTS would need the right to create schemas, which an app may withhold.
+    if connection.execute(text(f"SELECT to_regnamespace('{SCHEMA}')")).scalar() is None:
+        connection.execute(text(f"CREATE SCHEMA {SCHEMA}"))
+    context = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA})
+    refuse_newer_schema(context.get_current_revision() or "")
+    command.upgrade(configuration(connection), "head")
 
 
 def _check_encoding(connection: Connection) -> None:

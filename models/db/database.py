@@ -16,9 +16,6 @@ from trustwalk.models.db.tables import SCHEMA_VERSION
 from trustwalk.models.db.urls import connection_arguments
 from trustwalk.models.db.watchdog import Watchdog
 
-#: One row of any query.
-Record = Row[*tuple[Any, ...]]
-
 _Typed = TypeVar("_Typed")
 _Parameters = Mapping[str, object] | None
 
@@ -80,7 +77,7 @@ class Database:
             yield self._begin(cleanup, writing=False)
 
     @overload
-    def fetch(self, sql: str, parameters: _Parameters = None) -> Sequence[Record]: ...
+    def fetch(self, sql: str, parameters: _Parameters = None) -> Sequence[tuple[Any, ...]]: ...
     @overload
     def fetch(
         self, sql: str, parameters: _Parameters = None, *, into: Callable[..., _Typed]

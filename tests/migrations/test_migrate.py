@@ -7,6 +7,7 @@ from alembic import command
 from alembic.script import ScriptDirectory
 from sqlalchemy import make_url, text
 
+from tests.support.readers import while_readers_go_on
 from tests.support.servers import execute
 from tests.support.stack import refusal, run_trustwalk
 from trustwalk.config.settings import load_settings
@@ -95,3 +96,35 @@ def test_a_database_that_is_not_utf8_is_refused(postgres):
     )
     with pytest.raises(InvalidInputError, match="LATIN1"):
         migrate(load_settings(database_url=f"{postgres.url.rpartition('/')[0]}/latin"))
+
+
+@pytest.fixture
+def first_release(postgres):
+    """The URL of an empty database with the first schema."""
+    url = postgres.create_database()
+    execute(url, "CREATE SCHEMA trustwalk")
+    with (
+        closing(Database(load_settings(database_url=url))) as database,
+        database.transaction() as connection,
+    ):
+        command.upgrade(configuration(connection), "0001")
+    return url
+
+
+def test_a_migration_behind_an_open_reader_holds_no_other_reader_up(first_release):
+    while_readers_go_on(first_release, lambda: migrate(load_settings(database_url=first_release)))
+    assert execute(first_release, "TABLE trustwalk.alembic_version") == [(tables.SCHEMA_VERSION,)]
+
+
+def test_a_limited_role_that_is_gone_is_named(first_release, caplog):
+    execute(first_release, "INSERT INTO trustwalk.sql_roles VALUES ('since-renamed', '{g}')")
+    migrate(load_settings(database_url=first_release))
+    assert "'since-renamed' is gone" in caplog.text
+
+
+def test_every_table_can_be_changed_under_a_publication_of_all_tables(sql):
+    sql("CREATE PUBLICATION everything FOR ALL TABLES")
+    names = sql("SELECT tablename FROM pg_publication_tables WHERE schemaname = 'trustwalk'")
+    assert ("interactions",) in names
+    for (name,) in names:
+        sql(f"DELETE FROM trustwalk.{name}")

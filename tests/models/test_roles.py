@@ -4,8 +4,9 @@ import psycopg2
 import pytest
 from sqlalchemy import make_url
 
+from tests.support.readers import open_reader, while_readers_go_on
 from tests.support.servers import execute
-from trustwalk.errors import ConflictError, InvalidInputError
+from trustwalk.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
 from trustwalk.models.db import tables
 from trustwalk.models.store import roles
 
@@ -84,3 +85,66 @@ def test_a_role_name_that_is_not_plain_is_refused(database, role):
 def test_the_owner_cannot_be_made_to_look_limited(database, database_url):
     with pytest.raises(ConflictError, match="already read"):
         roles.grant_views(database, make_url(database_url).username, ["mine"], "test")
+
+
+def graphs_of(sql, role):
+    return sql(f'SET ROLE "{role}"; SELECT graph FROM trustwalk.graph_status ORDER BY 1')
+
+
+@pytest.mark.parametrize("revoked_as", ["{}", "new-{}"])
+def test_a_renamed_role_stays_limited_and_can_be_revoked(
+    revoked_as, two_graphs, grant, database, sql
+):
+    role, _ = grant(["mine"])
+    sql(f'ALTER ROLE "{role}" RENAME TO "new-{role}"')
+    assert graphs_of(sql, f"new-{role}") == [("mine",)]
+    roles.revoke_views(database, revoked_as.format(role), "test")
+    with pytest.raises(psycopg2.errors.InsufficientPrivilege):
+        graphs_of(sql, f"new-{role}")
+    assert sql("TABLE trustwalk.sql_roles") == []
+
+
+def test_a_new_role_with_a_renamed_ones_name_is_another_role(two_graphs, grant, database, sql):
+    role, _ = grant(["mine"])
+    sql(f'ALTER ROLE "{role}" RENAME TO "old-{role}"')
+    roles.grant_views(database, role, ["theirs"], "test")
+    assert graphs_of(sql, role) == [("theirs",)]
+    roles.revoke_views(database, role, "test")
+    assert graphs_of(sql, f"old-{role}") == [("mine",)]
+
+
+def test_a_dropped_role_can_be_revoked_once(grant, database, sql):
+    role, _ = grant(["mine"])
+    sql(f'DROP OWNED BY "{role}"; DROP ROLE "{role}"')
+    roles.revoke_views(database, role, "test")
+    with pytest.raises(NotFoundError):
+        roles.revoke_views(database, role, "test")
+
+
+def barriers(sql):
+    return len(sql("SELECT FROM pg_class WHERE relnamespace = 'trustwalk'::regnamespace "
+                   "AND 'security_barrier=true' = ANY(reloptions)"))  # fmt: skip
+
+
+def test_an_open_reader_delays_only_the_first_limited_grant_and_no_other_reader(
+    grant, database, database_url, sql, monkeypatch
+):
+    monkeypatch.setattr(roles, "_LOCK_SECONDS", 0)
+    with open_reader(database_url) as pid:
+        grant(None)
+        with pytest.raises(UnavailableError, match=f"open transaction .process {pid}"):
+            grant(["mine"])
+    assert (len(sql("TABLE trustwalk.sql_roles")), barriers(sql)) == (1, 0)
+
+    monkeypatch.undo()
+    first, _ = while_readers_go_on(database_url, lambda: grant(["mine"]))
+    assert barriers(sql) == len(roles.VIEWS)
+
+    with open_reader(database_url):
+        second, as_second = grant(["mine"])
+        for role in (first, second):
+            roles.revoke_views(database, role, "test")
+        with pytest.raises(psycopg2.errors.InsufficientPrivilege):
+            as_second("TABLE trustwalk.graph_status")
+    grant(None)
+    assert barriers(sql) == 0

@@ -40,12 +40,15 @@ sessions = Table(
     required("expires_at", Time),
 )
 
-# The roles that may read the views. Null graphs mean all.
+# The roles that may read the views. Null graphs mean all. A role's name can change, and its oid
+# does not survive a backup, but its privileges survive both. So each row names a marker: a domain
+# that exists only to be granted to that role. ``name`` is the role's name at its latest grant.
 sql_roles = Table(
     "sql_roles",
     metadata,
-    Column("name", Text, primary_key=True),
+    required("name", Text),
     Column("graphs", ARRAY(Text)),
+    Column("marker", Text, primary_key=True),
 )
 
 audit_events = Table(

@@ -47,7 +47,7 @@ def parse_url(url: str) -> dict[str, str]:
     try:
         return dict(parse_dsn(f"postgresql://{rest}" if found else url))
     except psycopg2.Error:  # its message may quote the password
-        raise InvalidInputError("TRUSTWALK_DATABASE_URL is not a PostgreSQL URL") from None
+        raise InvalidInputError("TRUSTWALK_DATABASE_URL is not a URL") from None
 
 
 def url_for_role(url: str, role: str, password: str) -> str:

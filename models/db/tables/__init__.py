@@ -27,7 +27,7 @@ from trustwalk.models.db.tables.results import (
 )
 
 #: The newest migration, which is the only schema that this code runs on.
-SCHEMA_VERSION = "0001"
+SCHEMA_VERSION = "0002"
 
 __all__ = [
     "SCHEMA",

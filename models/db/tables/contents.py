@@ -9,6 +9,7 @@ from sqlalchemy import (
     Identity,
     Index,
     Integer,
+    LargeBinary,
     Table,
     Text,
     UniqueConstraint,
@@ -71,6 +72,8 @@ interactions = Table(
     required("weight", Double),
     required("at", Time),
     Column("external_id", Id),
+    # A hash of the row that `trustwalk sync` made this interaction from.
+    Column("fingerprint", BigInteger),
     finite("weight"),
     Index(None, "graph_id", "source", "target"),
     Index(
@@ -80,6 +83,7 @@ interactions = Table(
         unique=True,
         postgresql_where=text("external_id IS NOT NULL"),
     ),
+    Index(None, "graph_id", "fingerprint", postgresql_where=text("fingerprint IS NOT NULL")),
 )
 
 # An edge holds both its sum and its latest weight, so changing ``combine`` rewrites nothing.
@@ -105,6 +109,27 @@ imports = Table(
     owner("graph_id", "graphs.id", primary_key=True),
     Column("digest", Text, primary_key=True),
     required("at", Time, func.now()),
+    # Both are null for a file that release 1 imported.
+    Column("rows", Integer),
+    Column("revision", BigInteger),
+)
+
+# What a graph is synced with. The origin is a digest, so it holds no address, query or password.
+syncs = Table(
+    "syncs",
+    metadata,
+    owner("graph_id", "graphs.id", primary_key=True),
+    required("origin", Text),
+    Column("updated_up_to", Text),
+)
+
+# The fingerprints of the rows that the last sync saw, in parts by their highest bits.
+synced_rows = Table(
+    "synced_rows",
+    metadata,
+    owner("graph_id", "syncs.graph_id", primary_key=True),
+    Column("part", Integer, primary_key=True, autoincrement=False),
+    required("fingerprints", LargeBinary),
 )
 
 flags = Table(

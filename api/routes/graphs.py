@@ -14,6 +14,9 @@ from trustwalk.schemas._fields import Name
 
 router = guarded_router("graphs")
 
+# Proxies refuse long headers. The audit log has the whole list.
+_MOST_KEYS_LISTED = 100
+
 
 @router.get("/v1/graphs", openapi_extra=needs("read"))
 async def list_graphs(
@@ -53,6 +56,10 @@ async def update_graph(
 
 
 @router.delete(GRAPH, openapi_extra=needs("admin"), status_code=204, response_class=Response)
-async def delete_graph(request: Request, graph: Name) -> None:
-    """Delete a graph with everything in it."""
-    await service_of(request).write(graphs.delete_graph, graph, caller_of(request).actor)
+async def delete_graph(request: Request, response: Response, graph: Name) -> None:
+    """Delete a graph with everything in it. `Trustwalk-Keys` lists the keys that still name it."""
+    caller = caller_of(request)
+    keys = await service_of(request).write(graphs.delete_graph, graph, caller.actor)
+    # Only a caller that may list keys is told of them.
+    if keys and caller.graphs is None:
+        response.headers["Trustwalk-Keys"] = ", ".join(keys[:_MOST_KEYS_LISTED])

@@ -8,7 +8,7 @@ from trustwalk import schemas
 from trustwalk.api.access import caller_of, needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
-from trustwalk.models.store import agents, edges, interactions
+from trustwalk.models.store import agents, edges
 from trustwalk.queries import leaderboards
 from trustwalk.schemas._fields import AgentId, Name
 
@@ -20,7 +20,7 @@ async def record_interactions(
     request: Request, graph: Name, batch: schemas.InteractionBatch
 ) -> schemas.Recorded:
     """Record who dealt with whom, all or none."""
-    return await service_of(request).write(interactions.record, graph, batch)
+    return await service_of(request).writers.record(graph, batch)
 
 
 @router.get("/edges", openapi_extra=needs("read"))

@@ -32,12 +32,13 @@ def record(
 
     Example: `trustwalk record market alice bob --weight 5 --id order-1017`
     """
-    from trustwalk.models.store import interactions
+    from trustwalk.models.store import import_locks, interactions
     from trustwalk.schemas import Interaction, InteractionBatch
 
     interaction = Interaction(**given(source=source, target=target, weight=weight, at=at, id=id))
     with open_database() as database:
-        reply = interactions.record(database, graph, InteractionBatch(interactions=[interaction]))
+        batch = InteractionBatch(interactions=[interaction])
+        reply = import_locks.retrying(interactions.record, database, graph, batch)
     done = "Recorded a self-rating, which carries no trust." if reply.self_ratings else "Recorded."
     show_change(reply, format, done, f"The interaction {id!r} was recorded before.")
 
@@ -80,11 +81,12 @@ def put(
     Example: `trustwalk edges set market alice bob --weight -2`
     """
     from trustwalk.models.store.edges import set_edges
+    from trustwalk.models.store.import_locks import retrying
     from trustwalk.schemas import EdgeBatch, Rating
 
     rating = Rating(**given(source=source, target=target, weight=weight, at=at))
     with open_database() as database:
-        reply = set_edges(database, graph, EdgeBatch(edges=[rating]))
+        reply = retrying(set_edges, database, graph, EdgeBatch(edges=[rating]))
     show_change(reply, format, f"The edge from {source!r} to {target!r} weighs {weight:.10g}.")
 
 
@@ -94,8 +96,9 @@ def remove(graph: GraphName, source: Source, target: Target, format: AsReply = "
     Example: `trustwalk edges remove market alice bob`
     """
     from trustwalk.models.store.edges import remove_edge
+    from trustwalk.models.store.import_locks import retrying
 
     with open_database() as database:
-        change = remove_edge(database, graph, source, target)
+        change = retrying(remove_edge, database, graph, source, target)
     edge = f"edge from {source!r} to {target!r}"
     show_change(change, format, f"Removed the {edge}.", f"There is no {edge}.")

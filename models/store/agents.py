@@ -9,7 +9,7 @@ from trustwalk._limits import check_id
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors
 from trustwalk.models.db.database import Database, typed_rows
-from trustwalk.models.store import audit, revisions
+from trustwalk.models.store import audit, import_locks, revisions
 from trustwalk.schemas import Agent, AgentPage, AgentQuery, Change
 
 _LAST_CHARACTER = chr(0x10FFFF)
@@ -108,7 +108,7 @@ def erase_agent(database: Database, graph: str, agent: str, actor: str) -> Chang
     Its id is gone at once, since snapshots hold only numbers. The snapshots that still count its
     nameless edges are deleted when the next one is published.
     """
-    with revisions.writing(database, graph) as write:
+    with import_locks.writing_alone(database, graph) as write:
         connection, graph_id = write.connection, write.graph.id
         number = number_of(connection, graph_id, agent)
         erased = {"agent": number, "name": agent, "revision": write.next_revision}

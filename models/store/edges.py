@@ -9,7 +9,7 @@ from trustwalk._vocabulary import Combine
 from trustwalk.errors import InvalidInputError
 from trustwalk.models.db import cursors
 from trustwalk.models.db.database import Database, set_local
-from trustwalk.models.store import agents, interactions, revisions
+from trustwalk.models.store import agents, import_locks, interactions, revisions
 from trustwalk.models.store.revisions import Write
 from trustwalk.schemas import Change, Edge, EdgeBatch, EdgePage, EdgeQuery, Recorded
 
@@ -88,19 +88,19 @@ def set_edges(database: Database, graph: str, batch: EdgeBatch) -> Recorded:
             )
         pairs.add((edge.source, edge.target))
 
-    with revisions.writing(database, graph) as write:
+    with import_locks.writing_beside(database, graph) as write:
         names = {name for pair in pairs for name in pair}
         known = agents.find_known(write.connection, write.graph.id, names)
         removed = _remove(
             write, [(known[s].id, known[t].id) for s, t in pairs if s in known and t in known]
         )
-        recorded = interactions.add(write, interactions.stage(batch.edges), removed_edges=removed)
+        (recorded,) = interactions.add(write, [batch.edges], removed_edges=removed)
     return recorded.model_copy(update={"new_edges": recorded.new_edges - removed})
 
 
 def remove_edge(database: Database, graph: str, source: str, target: str) -> Change:
     """Remove a pair's edge and interactions. The two agents stay."""
-    with revisions.writing(database, graph) as write:
+    with import_locks.writing_beside(database, graph) as write:
         known = agents.find_all(write.connection, write.graph.id, [source, target])
         if not _remove(write, [(known[source].id, known[target].id)]):
             return Change(revision=write.graph.revision, changed=False)

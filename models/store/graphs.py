@@ -12,7 +12,7 @@ from trustwalk.errors import InvalidInputError, LimitError, UnavailableError
 from trustwalk.models.db import cursors, tables
 from trustwalk.models.db.database import Database, typed_rows
 from trustwalk.models.jobs import retention
-from trustwalk.models.store import audit, revisions
+from trustwalk.models.store import audit, import_locks, revisions
 from trustwalk.models.store.revisions import Write
 from trustwalk.schemas import Graph, GraphPage, GraphSettings, PageQuery
 
@@ -29,8 +29,10 @@ _DESCRIBE = text("""
     ORDER BY g.name LIMIT :limit
 """)
 
+# ON CONFLICT alone would use up an id each time that the graph exists.
 _CREATE = text("""
-    INSERT INTO trustwalk.graphs (name, settings) VALUES (:name, :settings) ON CONFLICT DO NOTHING
+    INSERT INTO trustwalk.graphs (name, settings) SELECT :name, CAST(:settings AS jsonb)
+    WHERE NOT EXISTS (SELECT FROM trustwalk.graphs WHERE name = :name) ON CONFLICT DO NOTHING
 """)
 _SET_SETTINGS = text("UPDATE trustwalk.graphs SET settings = :settings WHERE id = :graph")
 
@@ -45,6 +47,9 @@ _DELETE = text("""
     DELETE FROM trustwalk.edges WHERE graph_id = :graph;
     DELETE FROM trustwalk.agents WHERE graph_id = :graph;
     DELETE FROM trustwalk.graphs WHERE id = :graph
+""")
+_KEYS_NAMING = text("""
+    SELECT id FROM trustwalk.api_keys WHERE :name = ANY(graphs) AND revoked_at IS NULL ORDER BY id
 """)
 
 
@@ -86,15 +91,21 @@ def list_graphs(
     return GraphPage(graphs=list(page), next_cursor=cursor)
 
 
-def delete_graph(database: Database, name: str, actor: str) -> None:
-    """Delete a graph with everything in it."""
-    with revisions.writing(database, name) as write:
+def delete_graph(database: Database, name: str, actor: str) -> list[str]:
+    """Delete a graph with everything in it.
+
+    Return the ids of the keys that still name it. They will open any new graph of that name.
+    """
+    with import_locks.writing_alone(database, name) as write:
         connection, graph_id = write.connection, write.graph.id
         connection.execute(_DELETE_JOBS, {"graph": graph_id})
         retention.delete_snapshots(connection, tables.snapshots.c.graph_id == graph_id)
         connection.execute(_DELETE, {"graph": graph_id})
         audit.forget_agents(connection, name)
-        audit.record(connection, actor, "graph.delete", graph=name)
+        keys = list(connection.scalars(_KEYS_NAMING, {"name": name}))
+        detail = f"keys that still name it: {', '.join(keys)}" if keys else ""
+        audit.record(connection, actor, "graph.delete", graph=name, detail=detail)
+    return keys
 
 
 def create_if_missing(connection: Connection, name: str, settings: GraphSettings) -> bool:

@@ -1,74 +1,29 @@
-"""Importing a file: stream it into a temporary table, then add it under the graph's lock."""
+"""Importing files: of interactions, of flags and of seeds."""
 
-import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import pyarrow as pa
-import pyarrow.csv
 from sqlalchemy import Connection, text
 
 from trustwalk._formats.read import FileSource, open_edges, read_flags, read_seeds
-from trustwalk._limits import MAX_BATCH, MAX_LIST_BYTES
-from trustwalk._vocabulary import Combine
+from trustwalk._limits import MAX_LIST_BYTES
 from trustwalk.errors import NotFoundError
-from trustwalk.files import FileCounts, ReadOptions
-from trustwalk.models.db import bulk
-from trustwalk.models.db.database import Database, set_local
-from trustwalk.models.store import flags, graphs, interactions, revisions, seeds
-from trustwalk.models.store.edges import NET_WEIGHT
-from trustwalk.models.store.interactions import EDGE_COLUMNS, Staged
-from trustwalk.models.store.revisions import GraphRow, Write
+from trustwalk.files import ReadOptions
+from trustwalk.models.db.database import Database
+from trustwalk.models.store import bulk_writes, flags, graphs, revisions, seeds, staging
+from trustwalk.models.store.bulk_writes import BulkWrite
+from trustwalk.models.store.revisions import GraphRow
+from trustwalk.models.store.staging import Staged
 from trustwalk.schemas import GraphSettings, Imported, Listed, Recorded
 
-_CREATE_STAGE = text("""
-    CREATE TEMPORARY TABLE import_rows (
-        weight float8, epoch float8, position integer,
-        source text COLLATE "C", target text COLLATE "C", external_id text COLLATE "C"
-    ) ON COMMIT DROP
-""")
-_STAGE = "(SELECT *, to_timestamp(epoch) AS at FROM pg_temp.import_rows) AS staged"
-_CREATE_NAMES = text("""
-    CREATE TEMPORARY TABLE import_names ON COMMIT DROP AS
-    SELECT name FROM (
-        SELECT source FROM pg_temp.import_rows GROUP BY source
-        UNION ALL SELECT target FROM pg_temp.import_rows GROUP BY target
-    ) AS named(name) GROUP BY name
-""")
-_NAMES = "SELECT name FROM pg_temp.import_names"
+# Rows with no time may well recur, so they suggest a longer export only if most of them do.
+_MOST = 0.8
 
-_COUNT = """
-    SELECT count(*) AS pairs, count(*) FILTER (WHERE {weight} <= 0) AS non_positive_edges,
-           coalesce(sum(interactions) FILTER (WHERE source = target), 0) AS self_ratings,
-           (SELECT count(*) FROM pg_temp.import_names) AS agents
-    FROM (SELECT source, target, {edge_columns} FROM {staged} GROUP BY source, target) AS pair
-"""
-
-# An agent that the new file does not name goes with its edges, unless a flag or a seed keeps it.
-_DROP_UNUSED_AGENTS = text("""
-    WITH dropped AS (
-        DELETE FROM trustwalk.agents WHERE id = ANY(ARRAY(
-            SELECT id FROM trustwalk.agents WHERE graph_id = :graph
-            EXCEPT SELECT source FROM trustwalk.edges WHERE graph_id = :graph
-            EXCEPT SELECT target FROM trustwalk.edges WHERE graph_id = :graph
-            EXCEPT SELECT agent FROM trustwalk.flags WHERE graph_id = :graph
-            EXCEPT SELECT agent FROM trustwalk.seeds WHERE graph_id = :graph
-        )) RETURNING id
-    )
-    UPDATE trustwalk.graphs
-    SET agents = agents - (SELECT count(*) FROM dropped), removed_revision = revision
-    WHERE id = :graph AND EXISTS (TABLE dropped)
-""")
-
-_IS_REPEAT = text("""
-    SELECT FROM trustwalk.imports i JOIN trustwalk.graphs g ON g.id = i.graph_id
-    WHERE g.name = :graph AND i.digest = :digest
-""")
-_REMEMBER = text("INSERT INTO trustwalk.imports VALUES (:graph, :digest) ON CONFLICT DO NOTHING")
-_CLEAR = text("""
-    DELETE FROM trustwalk.interactions WHERE graph_id = :graph;
-    DELETE FROM trustwalk.edges WHERE graph_id = :graph;
-    DELETE FROM trustwalk.imports WHERE graph_id = :graph
+_LAST = text("SELECT rows FROM trustwalk.imports WHERE graph_id = :graph ORDER BY at DESC LIMIT 1")
+_IS_KNOWN = text("SELECT true FROM trustwalk.imports WHERE graph_id = :graph AND digest = :digest")
+_REMEMBER = text("""
+    INSERT INTO trustwalk.imports (graph_id, digest, rows, revision)
+    VALUES (:graph, :digest, :rows, :revision) ON CONFLICT DO NOTHING
 """)
 
 
@@ -94,33 +49,42 @@ def import_file(
     progress: Callable[[int], None] | None = None,
 ) -> Imported:
     """Add a file's interactions, all or none. ``progress`` gets the bytes read so far."""
+    limit = database.settings.max_import_bytes
     with database.transaction() as connection:
         found = _find_graph(connection, graph, mode)
-        combine = found.settings["combine"] if found else GraphSettings().combine
-        limit = database.settings.max_import_bytes
+        settings = GraphSettings.model_validate(found.settings) if found else GraphSettings()
         with open_edges(source, options, max_bytes=limit, progress=progress) as reader:
-            staged = _stage(connection, reader)
-        counts = _count(connection, staged, reader.rows, combine)
+            staged = staging.stage(connection, reader)
+        counts = staging.count(connection, staged, reader.rows, settings.combine)
 
-        if mode.dry_run:
-            repeated = _is_repeat(connection, graph, reader.digest, mode)
-            recorded = _unchanged(found.revision if found else 0)
-            if not repeated:
-                added_to = found.id if found and not mode.replace else None
-                interactions.refuse_reused_id(connection, staged, added_to)
-        else:
+        write = None
+        if not mode.dry_run:
             if mode.create:
-                graphs.create_if_missing(connection, graph, GraphSettings())
-            write = revisions.lock(connection, graph, database.settings)
-            repeated = _is_repeat(connection, graph, reader.digest, mode)
-            recorded = _unchanged(write.graph.revision)
+                graphs.create_if_missing(connection, graph, settings)
+            write = BulkWrite(connection, graph, replace=mode.replace)
+            found = write.graph
+        added_to = None if mode.replace else found
+        repeated, notes = False, []
+        if added_to and not mode.again:
+            repeated = _was_imported(connection, added_to, reader.digest)
             if not repeated:
-                recorded = _store(write, staged, reader.digest, mode)
+                notes = _warn_of_overlap(connection, added_to, staged)
+
+        recorded = _unchanged(found.revision if found else 0)
+        if write and not repeated:
+            if write.add(staged) < staged.rows:
+                staging.refuse_reused_id(connection, write.graph.id)
+            recorded = write.finish(database.settings)
+            entry = {"digest": reader.digest, "rows": staged.rows, "revision": recorded.revision}
+            connection.execute(_REMEMBER, {"graph": write.graph.id, **entry})
+        elif staged.has_ids and not repeated:
+            staging.refuse_reused_id(connection, added_to.id if added_to else None)
+    bulk_writes.refresh_statistics(database, recorded)
     return Imported(
         **recorded.model_dump(),
         dry_run=mode.dry_run,
         already_imported=repeated,
-        layout=reader.layout,
+        layout=replace(reader.layout, notes=reader.layout.notes + notes),
         counts=counts,
     )
 
@@ -170,62 +134,24 @@ def _find_graph(connection: Connection, graph: str, mode: ImportMode) -> GraphRo
         return None
 
 
-def _stage(connection: Connection, batches: Iterable[pa.RecordBatch]) -> Staged:
-    set_local(connection, work_mem="128MB", jit="off")
-    connection.execute(_CREATE_STAGE)
-    staged = Staged(_STAGE, _NAMES, 0, has_ids=False)
-    for batch in batches:
-        end = staged.count + len(batch)
-        columns = [batch["weight"], batch["at"], pa.arange(staged.count, end)]
-        columns += [batch["source"], batch["target"], batch["id"]]
-        stream = io.BytesIO()
-        # Arrow quotes every string and no null, which is how COPY tells the two apart.
-        pyarrow.csv.write_csv(
-            pa.record_batch(columns, names=list("wapsti")),
-            stream,
-            pyarrow.csv.WriteOptions(include_header=False),
-        )
-        stream.seek(0)
-        bulk.copy(connection, "COPY pg_temp.import_rows FROM STDIN (FORMAT csv)", stream)
-        has_ids = staged.has_ids or batch["id"].null_count < len(batch)
-        staged = replace(staged, count=end, has_ids=has_ids)
-    connection.execute(text("ANALYZE pg_temp.import_rows (source, target)"))
-    connection.execute(_CREATE_NAMES)
-    return staged
+def _was_imported(connection: Connection, graph: GraphRow, digest: str) -> bool:
+    return bool(connection.scalar(_IS_KNOWN, {"graph": graph.id, "digest": digest}))
 
 
-def _count(connection: Connection, staged: Staged, rows: int, combine: Combine) -> FileCounts:
-    sql = _COUNT.format(staged=_STAGE, weight=NET_WEIGHT[combine], edge_columns=EDGE_COLUMNS)
-    counted = connection.execute(text(sql)).one()
-    return FileCounts(
-        rows=rows,
-        interactions=staged.count,
-        agents=counted.agents,
-        repeats=staged.count - counted.pairs,
-        self_ratings=int(counted.self_ratings),
-        non_positive_edges=counted.non_positive_edges,
-    )
-
-
-def _is_repeat(connection: Connection, graph: str, digest: str, mode: ImportMode) -> bool:
-    if mode.replace or mode.again:
-        return False
-    return connection.execute(_IS_REPEAT, {"graph": graph, "digest": digest}).rowcount > 0
-
-
-def _store(write: Write, staged: Staged, digest: str, mode: ImportMode) -> Recorded:
-    connection, graph_id = write.connection, write.graph.id
-    if mode.replace:
-        connection.execute(_CLEAR, {"graph": graph_id})
-    removed = write.graph.edges if mode.replace else 0
-    recorded = interactions.add(write, staged, removed_edges=removed, replaced=mode.replace)
-    if mode.replace:
-        connection.execute(_DROP_UNUSED_AGENTS, {"graph": graph_id})
-    connection.execute(_REMEMBER, {"graph": graph_id, "digest": digest})
-    if staged.count > MAX_BATCH:
-        # The job that follows starts before autovacuum has had a look at the new rows.
-        connection.execute(text("ANALYZE (SKIP_LOCKED) trustwalk.agents, trustwalk.edges"))
-    return recorded
+def _warn_of_overlap(connection: Connection, graph: GraphRow, staged: Staged) -> list[str]:
+    """Return a warning if the file looks like another export of rows that the graph has."""
+    if not graph.edges:
+        return []
+    timed, untimed = staging.count_already_stored(connection, staged, graph.id)
+    earlier = connection.scalar(_LAST, {"graph": graph.id}) or graph.edges
+    if not timed and untimed < _MOST * min(staged.rows, earlier):
+        return []
+    return [
+        f"The graph already holds about {min(timed + untimed, staged.rows):,} of these rows and no "
+        "id tells them apart, so importing counts them twice. If this is a newer export of the "
+        "same table, import it with --replace (replace=true), even afterwards: that swaps all of "
+        "the graph's edges for the file's."
+    ]
 
 
 def _unchanged(revision: int) -> Recorded:

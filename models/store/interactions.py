@@ -1,96 +1,34 @@
-"""Adding interactions, with the agents and edges that they make."""
+"""Adding batches of interactions, with the agents and edges that they make.
 
-import datetime
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+Batches from different callers can share a transaction. Each still has its own revision and reply.
+"""
 
-from sqlalchemy import Connection, text
+from collections import Counter
+from collections.abc import Sequence
 
-from trustwalk._limits import MAX_BATCH, quoted
-from trustwalk.errors import ConflictError
-from trustwalk.models.db.database import Database, set_local
-from trustwalk.models.store import revisions
+from sqlalchemy import exc, text
+
+from trustwalk._limits import quoted
+from trustwalk.errors import ConflictError, InvalidInputError, TrustwalkError
+from trustwalk.models.db.database import Database
+from trustwalk.models.store import import_locks
+from trustwalk.models.store.import_locks import ImportUnderWayError
 from trustwalk.models.store.revisions import Write
 from trustwalk.schemas import InteractionBatch, Rating, Recorded
-
-
-@dataclass(frozen=True)
-class Staged:
-    """Interactions that are ready to be added, held in parameters or in a temporary table.
-
-    ``relation`` is SQL for a table named ``staged`` with the columns source, target, weight, at,
-    external_id and position, and ``names`` is a query for its distinct ids, as ``name``. Neither
-    is ever built from a user's text.
-    """
-
-    relation: str
-    names: str
-    count: int
-    has_ids: bool
-    parameters: Mapping[str, object] = field(default_factory=dict)
-
-
-_FROM_LISTS = """
-    unnest(CAST(:sources AS text[]), CAST(:targets AS text[]), CAST(:weights AS float8[]),
-           CAST(:times AS timestamptz[]), CAST(:ids AS text[]))
-    WITH ORDINALITY AS staged(source, target, weight, at, external_id, position)
-"""
-_NAMES_IN_LISTS = (
-    "SELECT DISTINCT unnest(CAST(:sources AS text[]) || CAST(:targets AS text[])) AS name"
-)
 
 #: SQL that combines a pair's interactions into an edge. Of two with the same time, the one that
 #: arrived later counts as the latest.
 EDGE_COLUMNS = """
     count(*) AS interactions, sum(weight) AS total, sum(abs(weight)) AS magnitude,
-    (array_agg(weight ORDER BY at DESC, position DESC))[1] AS latest_weight, max(at) AS latest_at
+    (array_agg(weight ORDER BY at DESC, revision DESC, position DESC))[1] AS latest_weight,
+    max(at) AS latest_at
 """
-
-_REUSED_ID = """
-    SELECT external_id FROM (
-        SELECT external_id, source, target, weight FROM {staged} WHERE external_id IS NOT NULL
-        UNION
-        SELECT known.* FROM {staged}, LATERAL (
-            SELECT i.external_id,
-                   (SELECT name FROM trustwalk.agents WHERE id = i.source),
-                   (SELECT name FROM trustwalk.agents WHERE id = i.target), i.weight
-            FROM trustwalk.interactions i
-            WHERE i.graph_id = :graph AND i.external_id = staged.external_id OFFSET 0
-        ) AS known
-    ) AS uses GROUP BY external_id HAVING count(*) > 1 LIMIT 1
+#: SQL that starts a statement to add edges, and SQL that ends it if some may exist already.
+INSERT_EDGES = """
+    INSERT INTO trustwalk.edges AS edge
+        (graph_id, source, target, interactions, total, magnitude, latest_weight, latest_at)
 """
-
-# A new graph has no statistics, so the planner cannot choose between probing the index once a row
-# and hashing the graph's agents once. Each way is spelt out, and the row count decides.
-_PROBE = "(SELECT id FROM trustwalk.agents WHERE graph_id = :graph AND name = {})"
-_NEW_NAMES = {
-    "probe": f"SELECT name FROM ({{names}}) AS named WHERE {_PROBE.format('named.name')} IS NULL",
-    "hash": """
-        SELECT name FROM ({names}) AS named WHERE NOT EXISTS (
-            SELECT FROM trustwalk.agents a WHERE a.graph_id = :graph AND a.name = named.name
-        )
-    """,
-}
-_NUMBERED = {
-    "probe": f"""
-        SELECT {_PROBE.format("staged.source")} AS source,
-               {_PROBE.format("staged.target")} AS target, weight, at, external_id, position
-        FROM {{staged}}
-    """,
-    "hash": """
-        SELECT s.id AS source, t.id AS target, weight, at, external_id, position FROM {staged}
-        JOIN trustwalk.agents s ON s.graph_id = :graph AND s.name = staged.source
-        JOIN trustwalk.agents t ON t.graph_id = :graph AND t.name = staged.target
-    """,
-}
-
-_ADD_AGENTS = """
-    INSERT INTO trustwalk.agents (graph_id, revision, name)
-    SELECT :graph, :revision, name FROM ({names}) AS new ORDER BY name COLLATE "C"
-"""
-
-_SKIP_KNOWN_IDS = "ON CONFLICT (graph_id, external_id) WHERE external_id IS NOT NULL DO NOTHING"
-_MERGE_EDGES = """
+MERGE_EDGES = """
     ON CONFLICT (graph_id, source, target) DO UPDATE SET
         interactions = edge.interactions + excluded.interactions,
         total = edge.total + excluded.total,
@@ -100,111 +38,173 @@ _MERGE_EDGES = """
         latest_at = greatest(edge.latest_at, excluded.latest_at)
 """
 
-# xmax is zero on a row that was inserted, and set on one that was updated.
-_ADD = """
-    WITH added AS (
+# A new graph has no statistics, so these statements leave the planner no choice but the indexes.
+_FIND_IDS = text("""
+    SET LOCAL enable_seqscan = off;
+    SELECT known.* FROM unnest(CAST(:ids AS text[])) AS wanted(id), LATERAL (
+        SELECT external_id, (SELECT name FROM trustwalk.agents WHERE id = i.source),
+               (SELECT name FROM trustwalk.agents WHERE id = i.target), weight
+        FROM trustwalk.interactions i WHERE graph_id = :graph AND external_id = wanted.id OFFSET 0
+    ) AS known
+""")
+
+# Sources and targets come as places in the list of names. xmax is zero on an inserted row, and set
+# on an updated one.
+_ADD = text(f"""
+    SET LOCAL enable_seqscan = off;
+    WITH named AS (
+        SELECT name, revision, place, known.id IS NULL AS new,
+               coalesce(known.id, nextval('trustwalk.agents_id_seq')) AS id
+        FROM unnest(CAST(:names AS text[]), CAST(:first_named AS bigint[]))
+            WITH ORDINALITY AS given(name, revision, place)
+        LEFT JOIN LATERAL (
+            SELECT id FROM trustwalk.agents WHERE graph_id = :graph AND name = given.name OFFSET 0
+        ) AS known ON true
+    ), created AS (
+        INSERT INTO trustwalk.agents (id, graph_id, revision, name)
+        SELECT id, :graph, revision, name FROM named WHERE new RETURNING revision
+    ), numbered AS MATERIALIZED (
+        SELECT array_agg(id ORDER BY place) AS numbers FROM named
+    ), added AS (
         INSERT INTO trustwalk.interactions
             (graph_id, revision, source, target, weight, at, external_id, position)
-        SELECT :graph, :revision, source, target, weight, coalesce(at, statement_timestamp()),
-               external_id, position
-        FROM ({numbered}) AS numbered ORDER BY source, target, position
-        {on_known_id}
-        RETURNING source, target, weight, at, position
+        SELECT :graph, revision, (SELECT numbers FROM numbered)[source],
+               (SELECT numbers FROM numbered)[target], weight,
+               coalesce(at, statement_timestamp()), external_id, position
+        FROM unnest(
+            CAST(:revisions AS bigint[]), CAST(:sources AS integer[]), CAST(:targets AS integer[]),
+            CAST(:weights AS float8[]), CAST(:times AS timestamptz[]), CAST(:ids AS text[])
+        ) WITH ORDINALITY AS given(revision, source, target, weight, at, external_id, position)
+        RETURNING source, target, weight, at, revision, position
     ), merged AS (
-        INSERT INTO trustwalk.edges AS edge
-            (graph_id, source, target, interactions, total, magnitude, latest_weight, latest_at)
-        SELECT :graph, source, target, {edge_columns} FROM added GROUP BY source, target
-        {on_known_edge}
-        RETURNING xmax = 0 AS new
+        {INSERT_EDGES} SELECT :graph, source, target, {EDGE_COLUMNS} FROM added
+        GROUP BY source, target {MERGE_EDGES} RETURNING source, target, xmax = 0 AS new
     )
-    SELECT count(*) AS accepted, count(*) FILTER (WHERE source = target) AS self_ratings,
-           (SELECT count(*) FROM merged WHERE new) AS new_edges,
-           array_agg(DISTINCT source) FILTER (WHERE :few) AS sources
-    FROM added
-"""
+    SELECT numbers, ARRAY(TABLE created), ARRAY(SELECT ARRAY[source, target] FROM merged WHERE new)
+    FROM numbered
+""")
+
+#: What an interaction's id stands for: its source, target and weight.
+_Meanings = dict[str, tuple[str, str, float]]
 
 
 def record(database: Database, graph: str, batch: InteractionBatch) -> Recorded:
     """Add a batch of interactions, all or none."""
-    with revisions.writing(database, graph) as write:
-        return add(write, stage(batch.interactions))
+    with import_locks.writing_beside(database, graph) as write:
+        return add(write, [batch.interactions])[0]
 
 
-def stage(ratings: Sequence[Rating]) -> Staged:
-    """Stage a batch as parameters, which is quicker than a temporary table."""
-    ids: list[str | None] = [getattr(rating, "id", None) for rating in ratings]
-    times: list[datetime.datetime | None] = [rating.at for rating in ratings]
-    parameters = {
-        "sources": [rating.source for rating in ratings],
-        "targets": [rating.target for rating in ratings],
-        "weights": [rating.weight for rating in ratings],
-        "times": times,
-        "ids": ids,
-    }
-    return Staged(_FROM_LISTS, _NAMES_IN_LISTS, len(ratings), any(ids), parameters)
+def record_together(
+    database: Database, graph: str, batches: Sequence[InteractionBatch]
+) -> Sequence[Recorded | Exception]:
+    """Add batches in one transaction. Return each one's reply, or the error that refused it.
+
+    If one is refused, each half is tried by itself, so that the others still go in.
+    """
+    try:
+        with import_locks.writing_beside(database, graph) as write:
+            return add(write, [batch.interactions for batch in batches])
+    except (ConflictError, InvalidInputError, ImportUnderWayError, exc.DBAPIError) as error:
+        if len(batches) == 1:
+            return [error]
+    except TrustwalkError as error:
+        # No one batch caused this. And a lost connection may have committed, so none is repeated.
+        return [error] * len(batches)
+    half = len(batches) // 2
+    first = record_together(database, graph, batches[:half])
+    return [*first, *record_together(database, graph, batches[half:])]
 
 
 def add(
-    write: Write, staged: Staged, *, removed_edges: int = 0, replaced: bool = False
-) -> Recorded:
-    """Add staged rows and revise the graph.
+    write: Write, batches: Sequence[Sequence[Rating]], *, removed_edges: int = 0
+) -> list[Recorded]:
+    """Add batches as if one after another, and revise the graph for each that adds anything.
 
-    ``removed_edges`` counts those that this write has already deleted, all of them from the staged
-    sources unless the whole graph was ``replaced``.
+    ``removed_edges`` counts those that this write has already deleted, all from these sources.
     """
-    connection, graph = write.connection, write.graph
-    few = staged.count <= MAX_BATCH
-    parameters = {
-        **staged.parameters,
-        "graph": graph.id,
-        "revision": write.next_revision,
-        "few": few,
-    }
-    set_local(connection, enable_seqscan="off")
-    refuse_reused_id(connection, staged, graph.id)
-
-    way = "probe" if few or staged.count * 10 < graph.agents else "hash"
-    if way == "hash":
-        set_local(connection, enable_seqscan="on", enable_nestloop="off")
-    names = _NEW_NAMES[way].format(names=staged.names)
-    new_agents = connection.execute(text(_ADD_AGENTS.format(names=names)), parameters).rowcount
-    sql = _ADD.format(
-        numbered=_NUMBERED[way].format(staged=staged.relation),
-        on_known_id=_SKIP_KNOWN_IDS if staged.has_ids else "",
-        edge_columns=EDGE_COLUMNS,
-        on_known_edge=_MERGE_EDGES if graph.edges > removed_edges else "",
-    )
-    added = connection.execute(text(sql), parameters).one()
-    set_local(connection, enable_seqscan="on", enable_nestloop="on")
-
-    changed = added.accepted > 0 or replaced
-    revision = graph.revision
-    if changed:
-        sources = None if replaced else added.sources
-        revision = write.revise(sources, agents=new_agents, edges=added.new_edges - removed_edges)
-    return Recorded(
-        revision=revision,
-        changed=changed,
-        accepted=added.accepted,
-        duplicates=staged.count - added.accepted,
-        self_ratings=added.self_ratings,
-        new_agents=new_agents,
-        new_edges=added.new_edges,
-    )
-
-
-def refuse_reused_id(connection: Connection, staged: Staged, graph_id: int | None) -> None:
-    """Raise if one id stands for two different interactions.
-
-    The second would otherwise be dropped in silence, as if it were a retry. Without a graph,
-    the rows are compared only with each other.
-    """
-    if not staged.has_ids:
-        return
-    sql = text(_REUSED_ID.format(staged=staged.relation))
-    reused = connection.execute(sql, {**staged.parameters, "graph": graph_id}).scalar()
-    if reused is not None:
-        raise ConflictError(
-            f"the interaction id {quoted(reused)} already stands for another source, target or "
-            "weight"
+    meanings, revision = _find_ids(write, batches), write.graph.revision
+    replies: list[Recorded] = []
+    accepted: dict[int, list[Rating]] = {}
+    for batch in batches:
+        new = [rating for rating in batch if _is_new(rating, meanings)]
+        if new:
+            revision += 1
+            accepted[revision] = new
+        replies.append(
+            Recorded(
+                revision=revision,
+                changed=bool(new),
+                accepted=len(new),
+                duplicates=len(batch) - len(new),
+                self_ratings=sum(rating.source == rating.target for rating in new),
+                new_agents=0,
+                new_edges=0,
+            )
         )
+    if accepted:
+        agents, edges = _insert(write, accepted, removed_edges)
+        for reply in replies:
+            if reply.changed:
+                reply.new_agents, reply.new_edges = agents[reply.revision], edges[reply.revision]
+    return replies
+
+
+def reused_id(external_id: str) -> ConflictError:
+    """Return the error for one id on two different interactions.
+
+    The second would otherwise be dropped in silence, as if it were a retry.
+    """
+    return ConflictError(
+        f"the interaction id {quoted(external_id)} already stands for another source, target or "
+        "weight"
+    )
+
+
+def _id_of(rating: Rating) -> str | None:
+    return getattr(rating, "id", None)
+
+
+def _find_ids(write: Write, batches: Sequence[Sequence[Rating]]) -> _Meanings:
+    ids = list({_id_of(rating) for batch in batches for rating in batch} - {None})
+    if not ids:
+        return {}
+    rows = write.connection.execute(_FIND_IDS, {"graph": write.graph.id, "ids": ids})
+    return {external_id: (source, target, weight) for external_id, source, target, weight in rows}
+
+
+def _is_new(rating: Rating, meanings: _Meanings) -> bool:
+    """Say whether a rating is more than a retry, and remember its id."""
+    external_id, meaning = _id_of(rating), (rating.source, rating.target, rating.weight)
+    if external_id is None:
+        return True
+    known = external_id in meanings
+    if meanings.setdefault(external_id, meaning) != meaning:
+        raise reused_id(external_id)
+    return not known
+
+
+def _insert(
+    write: Write, accepted: dict[int, list[Rating]], removed_edges: int
+) -> tuple[Counter[int], Counter[int]]:
+    """Store each revision's ratings. Return how many agents, and edges, each revision added."""
+    rows = [(revision, rating) for revision, ratings in accepted.items() for rating in ratings]
+    first_named = {name: revision for revision, r in rows[::-1] for name in (r.source, r.target)}
+    places = {name: place for place, name in enumerate(sorted(first_named), 1)}
+    parameters = {
+        "graph": write.graph.id,
+        "names": list(places),
+        "first_named": [first_named[name] for name in places],
+        "revisions": [revision for revision, _ in rows],
+        "sources": [places[rating.source] for _, rating in rows],
+        "targets": [places[rating.target] for _, rating in rows],
+        "weights": [rating.weight for _, rating in rows],
+        "times": [rating.at for _, rating in rows],
+        "ids": [_id_of(rating) for _, rating in rows],
+    }
+    numbers, new_agents, new_pairs = write.connection.execute(_ADD, parameters).one()
+
+    number = dict(zip(places, numbers, strict=True))
+    first_rated = {(number[r.source], number[r.target]): revision for revision, r in rows[::-1]}
+    sources = [sorted({number[r.source] for r in ratings}) for ratings in accepted.values()]
+    write.revise_each(sources, agents=len(new_agents), edges=len(new_pairs) - removed_edges)
+    return Counter(new_agents), Counter(first_rated[source, target] for source, target in new_pairs)

@@ -20,18 +20,19 @@ from trustwalk.models.jobs import queue
 
 # A writer that stalls loses its connection rather than hold the graph for ever. An acknowledged
 # write is on disk even where the database's owner has made asynchronous commits the default.
-_GUARD = text("""
+_GUARD = """
     SELECT set_config('lock_timeout', '20s', true),
            set_config('idle_in_transaction_session_timeout', '60s', true),
            set_config('jit', 'off', true),
            CASE current_setting('synchronous_commit')
                WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END
-""")
+"""
 
 _REVISE = text("""
     WITH logged AS (
         INSERT INTO trustwalk.changes (graph_id, revision, sources)
-        VALUES (:graph, :revision, CAST(:sources AS integer[]))
+        SELECT :graph, :before + place, CAST(sources AS integer[])
+        FROM unnest(CAST(:sources AS text[])) WITH ORDINALITY AS change(sources, place)
     )
     UPDATE trustwalk.graphs
     SET revision = :revision, agents = agents + :agents, edges = edges + :edges
@@ -59,6 +60,8 @@ class GraphRow(NamedTuple):
 
 
 _FIND = f"SELECT {', '.join(GraphRow._fields)} FROM trustwalk.graphs WHERE name = :name"
+# FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
+_LOCK = f"{_GUARD}; SELECT *, {{also}} FROM ({_FIND} FOR NO KEY UPDATE) AS graph"
 
 
 @dataclass
@@ -80,18 +83,21 @@ class Write:
         ``sources`` are the agents whose ratings changed, or None if any may have. ``agents`` and
         ``edges`` are added to the graph's counts.
         """
+        return self.revise_each([sources], agents=agents, edges=edges)
+
+    def revise_each(
+        self, sources: Sequence[Sequence[int] | None], *, agents: int, edges: int
+    ) -> int:
+        """Do as :meth:`revise` for writes that share this transaction. Return the last revision."""
+        # Each list travels as text, since an array's rows must all have one length.
+        lists = [None if one is None else f"{{{','.join(map(str, one))}}}" for one in sources]
+        revision = self.graph.revision + len(lists)
+        revised = {"before": self.graph.revision, "revision": revision, "sources": lists}
         self.connection.execute(
-            _REVISE,
-            {
-                "graph": self.graph.id,
-                "revision": self.next_revision,
-                "sources": None if sources is None else list(sources),
-                "agents": agents,
-                "edges": edges,
-            },
+            _REVISE, {"graph": self.graph.id, "agents": agents, "edges": edges, **revised}
         )
         queue.after_change(self.connection, self.graph.id, self.settings)
-        return self.next_revision
+        return revision
 
 
 @contextmanager
@@ -103,15 +109,22 @@ def writing(database: Database, graph: str) -> Iterator[Write]:
 
 def lock(connection: Connection, graph: str, settings: Settings) -> Write:
     """Take the graph's lock within a transaction that is already open."""
-    connection.execute(_GUARD)
-    return Write(connection, find_graph(connection, graph, locked=True), settings)
+    return lock_and_select(connection, graph, settings, "NULL")[0]
 
 
-def find_graph(connection: Connection, name: str, *, locked: bool = False) -> GraphRow:
+def lock_and_select(
+    connection: Connection, graph: str, settings: Settings, also: str
+) -> tuple[Write, Any]:
+    """Take the graph's lock, and in the same round trip evaluate ``also``, SQL on its row."""
+    row = connection.execute(text(_LOCK.format(also=also)), {"name": check_name(graph)}).first()
+    if row is None:
+        raise unknown_graph(graph)
+    return Write(connection, GraphRow(*row[:-1]), settings), row[-1]
+
+
+def find_graph(connection: Connection, name: str) -> GraphRow:
     """Return a graph's row."""
-    # FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
-    query = text(f"{_FIND} FOR NO KEY UPDATE" if locked else _FIND)
-    row = connection.execute(query, {"name": check_name(name)}).first()
+    row = connection.execute(text(_FIND), {"name": check_name(name)}).first()
     if row is None:
         raise unknown_graph(name)
     return GraphRow(*row)

@@ -117,3 +117,21 @@ def test_a_graph_of_no_agent_or_one_is_scored_like_any_other(new_graph, method):
         assert [row["agent"] for row in graph.get("/leaderboards/closeness")["agents"]] == agents
         assert graph.get("/walk/pseudoinverse")["value"] == pytest.approx(0.5 * len(agents))
     assert (graph.top("a"), graph.trust("a", "a")) == ([], 1)
+
+
+def test_putting_a_graph_that_exists_uses_up_no_id(new_graph, sql):
+    new_graph().put("", {"top_k": 5})
+    new_graph(name="next")
+    assert sql("SELECT id FROM trustwalk.graphs ORDER BY id") == [(1,), (2,)]
+
+
+def test_deleting_a_graph_lists_the_keys_that_still_name_it(new_graph, http):
+    new_graph()
+    named, revoked, *_ = (
+        http.post("/v1/keys", json={"name": "app", "scope": "read", "graphs": graphs}).json()["id"]
+        for graphs in (["g", "h"], ["g"], ["h"], None)
+    )
+    http.delete(f"/v1/keys/{revoked}")
+    deleted = http.delete("/v1/graphs/g")
+    assert (deleted.status_code, deleted.headers["Trustwalk-Keys"]) == (204, named)
+    assert named in http.get("/v1/audit").json()["events"][0]["detail"]

@@ -184,3 +184,37 @@ def test_an_export_that_cannot_be_made_is_refused_before_its_first_byte(paper):
     for _ in range(6):
         paper.get("/exports/scores", min_revision=9, status=503)
     assert paper.get("/exports/scores").startswith(b"source,")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("source,target", "a{0},b"), ("source,target,at", "a{0},b,2024-01-1{0}")],
+    ids=["untimed", "timed"],
+)
+def test_a_longer_export_without_ids_gets_a_warning_whose_remedy_works(new_graph, header, row):
+    def warnings(numbers, **options):
+        file = "\n".join([header, *map(row.format, numbers)])
+        notes = graph.post("/imports", content=file, **options)["layout"]["notes"]
+        return [note for note in notes if "twice" in note]
+
+    graph = new_graph()
+    assert not warnings(range(5))
+    assert not warnings(range(5, 9), dry_run=True)
+    (warning,) = warnings(range(7), dry_run=True)
+    assert "about 5 of" in warning
+    assert "--replace" in warning
+    assert warnings(range(7)) == [warning]
+    assert weights(graph)["a0", "b"] == 2
+    assert not warnings(range(7), replace=True)
+    assert weights(graph) == {(f"a{number}", "b"): 1 for number in range(7)}
+
+
+def test_new_dealings_of_the_same_pairs_and_rows_with_known_ids_get_no_warning(new_graph):
+    graph = new_graph()
+    for file in [
+        "source,target,at\na,b,2024-01-01\n",
+        "source,target,at\na,b,2024-02-01\n",
+        "source,target,interaction_id\nc,d,1\n",
+        "source,target,interaction_id\nc,d,1\nc,d,2\n",
+    ]:
+        assert "twice" not in str(graph.post("/imports", content=file)["layout"]["notes"])

@@ -13,6 +13,7 @@ from trustwalk.api.access import Gate
 from trustwalk.api.envelope import Envelope
 from trustwalk.api.metrics import RequestMetrics
 from trustwalk.api.routes import (
+    events,
     flags,
     graphs,
     health,
@@ -39,6 +40,7 @@ _ROUTERS = (
     ratings.router,
     graphs.router,
     flags.router,
+    events.router,
     seeds.router,
     measures.router,
     transfers.router,

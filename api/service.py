@@ -5,16 +5,16 @@ import functools
 import time
 from collections.abc import Callable
 from typing import Concatenate, ParamSpec, TypeVar
-from weakref import WeakValueDictionary
 
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import HTTPConnection
 
+from trustwalk.api.feeds import FeedWatcher
+from trustwalk.api.writing import Writers
 from trustwalk.config.settings import Settings
-from trustwalk.errors import UnavailableError
 from trustwalk.models.db.async_pool import AsyncPool
 from trustwalk.models.db.database import Database
-from trustwalk.models.store import graphs, lookups
+from trustwalk.models.store import events, graphs, lookups
 from trustwalk.queries import scores
 from trustwalk.queries.admission import MOST_WAITING
 from trustwalk.queries.reader import Reader
@@ -26,9 +26,6 @@ T = TypeVar("T")
 Query = TypeVar("Query", bound=Waiting)
 
 _LOOKUP_THREADS = 32
-_WRITER_THREADS = 8
-_WRITERS_PER_GRAPH = 2
-_LONGEST_QUEUE_SECONDS = 20
 _IMPORT_THREADS = 3
 _MOST_EXPORTS = 4
 _FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.02, 0.25
@@ -42,12 +39,13 @@ class Service:
         self.waker = Waker(settings)
         self.database = Database(settings, self.waker.wake_soon)
         self.reader = Reader(self.database)
+        self.writers = Writers(self.database)
+        self.write = self.writers.write
+        self.feeds = FeedWatcher(lambda names: self.read(events.last_events, names))
         self.exports = asyncio.Semaphore(_MOST_EXPORTS)
         self._pool = AsyncPool(self.database)
         self._readers = CapacityLimiter(_LOOKUP_THREADS + settings.heavy_queries + MOST_WAITING)
-        self._writers = CapacityLimiter(_WRITER_THREADS)
         self._importers = CapacityLimiter(_IMPORT_THREADS)
-        self._turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     async def read(
         self, function: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs
@@ -55,30 +53,6 @@ class Service:
         """Call a function that takes the database and waits for no graph's lock."""
         call = functools.partial(function, self.database, *args, **kwargs)
         return await to_thread.run_sync(call, limiter=self._readers)
-
-    async def write(
-        self,
-        function: Callable[Concatenate[Database, str, P], T],
-        graph: str,
-        /,
-        *args: P.args,
-        **kwargs: P.kwargs,
-    ) -> T:
-        """Call a function that writes to a graph.
-
-        Its writers take turns anyway, so they queue here, where they hold no thread or connection
-        that another graph's writers could use.
-        """
-        turn = self._turns.setdefault(graph, asyncio.Semaphore(_WRITERS_PER_GRAPH))
-        try:
-            await asyncio.wait_for(turn.acquire(), _LONGEST_QUEUE_SECONDS)
-        except TimeoutError:
-            raise UnavailableError(f"too many writes to {graph!r} are waiting; try again") from None
-        try:
-            call = functools.partial(function, self.database, graph, *args, **kwargs)
-            return await to_thread.run_sync(call, limiter=self._writers)
-        finally:
-            turn.release()
 
     async def take_in(
         self, function: Callable[Concatenate[Database, P], T], /, *args: P.args, **kwargs: P.kwargs

@@ -9,6 +9,7 @@ import httpx
 
 from trustwalk.client._api import Api
 from trustwalk.client._calls.contents import ContentCalls
+from trustwalk.client._calls.events import EventCalls
 from trustwalk.client._calls.questions import QuestionCalls
 from trustwalk.client._calls.service import ServiceCalls
 from trustwalk.client._calls.transfers import TransferCalls
@@ -21,11 +22,11 @@ Transport = TypeVar("Transport")
 _POOL = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=3)
 
 
-class GraphClient(ContentCalls, QuestionCalls, TransferCalls, Blocking):
+class GraphClient(ContentCalls, EventCalls, QuestionCalls, TransferCalls, Blocking):
     """One graph, from :meth:`Client.graph`."""
 
 
-class AsyncGraphClient(ContentCalls, QuestionCalls, TransferCalls, Awaiting):
+class AsyncGraphClient(ContentCalls, EventCalls, QuestionCalls, TransferCalls, Awaiting):
     """One graph, from :meth:`AsyncClient.graph`."""
 
 

@@ -47,6 +47,7 @@ class Settings(BaseSettings):
     keep_snapshots: int = Field(default=5, ge=1)
     keep_nightly_snapshots: int = Field(default=14, ge=0)
     keep_jobs_days: float = Field(default=14, ge=0)
+    keep_events_days: float = Field(default=7, ge=0)
 
     heavy_queries: int = Field(default=2, ge=1)
     query_cache_mb: int = Field(default=1024, ge=0)

@@ -68,8 +68,9 @@ def erase(graph: GraphName, agent: Agent, yes: Yes = False, format: AsReply = "t
     Example: `trustwalk agents erase market bob --yes`
     """
     from trustwalk.models.store.agents import erase_agent
+    from trustwalk.models.store.import_locks import retrying
 
     with open_database() as database:
         confirm(f"Erase {agent!r} from {graph!r}, with all its interactions?", yes)
-        change = erase_agent(database, graph, agent, actor())
+        change = retrying(erase_agent, database, graph, agent, actor())
     show_change(change, format, "Erased the agent.")

@@ -136,14 +136,17 @@ def delete(graph: GraphName, yes: Yes = False, format: AsReply = "table") -> Non
 
     Example: `trustwalk graphs delete market --yes`
     """
-    from trustwalk.models.store import graphs
+    from trustwalk.models.store import graphs, import_locks
 
     with open_database() as database:
         found = graphs.get_graph(database, graph)
         size = f"{counted(found.agents, 'agent')} and {counted(found.edges, 'edge')}"
         confirm(f"Delete the graph {graph!r}, with {size}?", yes)
-        graphs.delete_graph(database, graph, actor())
-    replies.show({"deleted": graph}, format, f"Deleted the graph {graph!r}.")
+        keys = import_locks.retrying(graphs.delete_graph, database, graph, actor())
+    lines = [f"Deleted the graph {graph!r}."]
+    if keys:
+        lines.append(f"These keys would open a new graph of that name: {', '.join(keys)}.")
+    replies.show({"deleted": graph} | ({"keys": keys} if keys else {}), format, " ".join(lines))
 
 
 def _print_graph(graph: "Graph", format: AsReply) -> None:

@@ -18,6 +18,7 @@ from trustwalk.errors import TrustwalkError
 from trustwalk.models.db import tables
 from trustwalk.models.db.database import Database, set_local, wake_after_commit
 from trustwalk.models.jobs import lifecycle, queue
+from trustwalk.models.store import events
 from trustwalk.schemas import JobTrigger
 
 _LOST = "the worker stopped answering: it was killed, ran out of memory, or lost the database"
@@ -242,6 +243,7 @@ def fail(database: Database, unit: WorkUnit, error: str, *, refused: bool = Fals
         hold(connection, unit)
         if refused or unit.attempts + 1 >= database.settings.max_attempts:
             lifecycle.finish(connection, unit.job_id, "failed", error=error, refused=refused)
+            events.record_failed_job(connection, unit.job_id)
             return None
         delay: float = database.settings.retry_seconds * 2 ** min(unit.attempts, 8)
         connection.execute(_RELEASE, {"unit": unit.id, "delay": delay, "error": error})

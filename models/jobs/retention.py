@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Connection, delete, func, select, text, up
 from trustwalk.models.db import tables
 from trustwalk.models.db.database import Database, set_local, typed_rows
 from trustwalk.models.jobs import queue
+from trustwalk.models.store import events
 
 _snapshots = tables.snapshots
 _DETAILS = (tables.rankings, tables.centralities, tables.seed_rankings)
@@ -95,6 +96,7 @@ def prune_records(database: Database) -> None:
         connection.execute(delete(tables.jobs).where(tables.jobs.c.id.in_(unlocked)))
         for column in (tables.sessions.c.expires_at, tables.processes.c.alive_until):
             connection.execute(delete(column.table).where(column < func.now()))
+        events.prune(connection, database.settings.keep_events_days)
 
 
 def delete_snapshots(connection: Connection, chosen: ColumnElement[bool]) -> None:

@@ -9,7 +9,7 @@ from trustwalk._limits import MAX_NAMED_AGENTS, check_note
 from trustwalk.errors import LimitError
 from trustwalk.models.db import cursors, tables
 from trustwalk.models.db.database import Database
-from trustwalk.models.store import agents, audit, revisions
+from trustwalk.models.store import agents, audit, events, revisions
 from trustwalk.schemas import Change, Flag, FlagPage, FlagQuery, Listed
 
 _flags = tables.flags
@@ -55,6 +55,7 @@ def flag_agents(
             _mark_agents(connection, list(new), flagged=True)
             audit.record_for_agents(connection, actor, "flag.set", graph, new)
             revision = write.revise([])
+            events.record(connection, graph_id, "flag.set", revision, agents=new)
     return Listed(
         revision=revision, changed=bool(new), accepted=len(found), skipped=len(reasons) - len(found)
     )
@@ -69,7 +70,9 @@ def unflag_agent(database: Database, graph: str, agent: str, actor: str) -> Chan
         _lift(write.connection, [row.id], actor)
         _mark_agents(write.connection, [row.id], flagged=False)
         audit.record_for_agents(write.connection, actor, "flag.lift", graph, {row.id: ""})
-        return Change(revision=write.revise([]), changed=True)
+        revision = write.revise([])
+        events.record(write.connection, write.graph.id, "flag.lifted", revision, agents=[row.id])
+        return Change(revision=revision, changed=True)
 
 
 def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:

@@ -14,7 +14,7 @@ from trustwalk._internal import Factors, Plan, Ratings
 from trustwalk._vocabulary import Method, Variant
 from trustwalk.errors import ConflictError
 from trustwalk.models.db import arrays, tables
-from trustwalk.models.store import loading
+from trustwalk.models.store import events, loading
 from trustwalk.models.store.loading import GraphData
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.schemas import GraphSettings
@@ -130,6 +130,7 @@ def publish(connection: Connection, snapshot: Snapshot) -> None:
             changes.at < func.now() - _CHANGES_KEPT,
         )
     )
+    events.record(connection, snapshot.graph_id, "snapshot.published", snapshot.revision)
 
 
 def save_graph_data(connection: Connection, snapshot_id: int, graph_data: GraphData) -> None:

@@ -36,6 +36,8 @@ def every_call(job_id, key_id):
         ("flag", "2"),
         ("flags",),
         ("unflag", "2"),
+        ("events", {"wait": 0}),
+        ("event_cursor",),
         ("set_seeds", "staff", ["1"]),
         ("seeds", "staff"),
         ("seed_sets",),

@@ -16,9 +16,12 @@ _EPOCH = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
 _TOLERANCE = 1e-9
 
 _GRAPH = "(SELECT id FROM trustwalk.graphs WHERE name = %s)"
+# An import learns its revision after writing its rows, and notes it in the same transaction.
 _BATCHES = f"""
-    SELECT at, array_agg(DISTINCT revision), count(*) FROM trustwalk.interactions
-    WHERE graph_id = {_GRAPH} GROUP BY at
+    SELECT i.at, array_agg(DISTINCT coalesce(file.revision, i.revision)), count(*)
+    FROM trustwalk.interactions i
+    LEFT JOIN trustwalk.imports file ON i.external_id IS NULL AND file.xmin = i.xmin
+    WHERE i.graph_id = {_GRAPH} GROUP BY i.at
 """
 _EDGES = f"""
     SELECT s.name, t.name, e.total FROM trustwalk.edges e

@@ -32,6 +32,7 @@ from trustwalk.schemas._answers import (
     Trusters,
     WalkValue,
 )
+from trustwalk.schemas._events import Event, EventPage, EventQuery
 from trustwalk.schemas._fields import PageQuery
 from trustwalk.schemas._graphs import (
     Agent,
@@ -125,6 +126,9 @@ __all__ = [
     "EdgePage",
     "EdgeQuery",
     "EntryQuery",
+    "Event",
+    "EventPage",
+    "EventQuery",
     "ExplainQuery",
     "ExplainedScore",
     "ExportFormat",

@@ -16,7 +16,10 @@ from trustwalk.models.db.tables.contents import (
     interactions,
     seed_sets,
     seeds,
+    synced_rows,
+    syncs,
 )
+from trustwalk.models.db.tables.events import events, feeds
 from trustwalk.models.db.tables.queue import job_totals, jobs, nightly_runs, processes, steps
 from trustwalk.models.db.tables.results import (
     arrays,
@@ -27,7 +30,7 @@ from trustwalk.models.db.tables.results import (
 )
 
 #: The newest migration, which is the only schema that this code runs on.
-SCHEMA_VERSION = "0002"
+SCHEMA_VERSION = "0003"
 
 __all__ = [
     "SCHEMA",
@@ -39,6 +42,8 @@ __all__ = [
     "centralities",
     "changes",
     "edges",
+    "events",
+    "feeds",
     "flags",
     "graphs",
     "imports",
@@ -56,4 +61,6 @@ __all__ = [
     "snapshots",
     "sql_roles",
     "steps",
+    "synced_rows",
+    "syncs",
 ]

@@ -59,6 +59,22 @@ class GraphOptions:
             metavar="W", help="Weight that each agent holds back.", rich_help_panel=_PANEL
         ),
     ] = 0
+    neutral: Annotated[
+        float,
+        typer.Option(
+            metavar="W",
+            help="The weight that means no opinion: 3 for one to five stars.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = 0
+    backflow: Annotated[
+        float,
+        typer.Option(
+            metavar="SHARE",
+            help="How much of a positive edge also counts backwards, 0 to 1.",
+            rich_help_panel=_PANEL,
+        ),
+    ] = 0
 
 
 def score(

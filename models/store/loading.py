@@ -1,18 +1,27 @@
 """One revision of a graph in memory, and reading it from the tables."""
 
 import datetime
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.sparse import coo_array, csr_array
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array, vstack
 from sqlalchemy import Connection, func, select
 
-from trustwalk._arrays import Floats, Indices, Mask
-from trustwalk._internal import Ratings, Rules, TrustGraph, assemble_graph, combine_ratings
+from trustwalk._arrays import Floats, Indices
+from trustwalk._internal import (
+    Ratings,
+    Rules,
+    TrustGraph,
+    assemble_graph,
+    combine_ratings,
+    transitions_from,
+)
+from trustwalk._limits import CANCELLATION
 from trustwalk._vocabulary import Variant
 from trustwalk.errors import LimitError
 from trustwalk.models.db import bulk, tables
@@ -20,7 +29,7 @@ from trustwalk.models.store.edges import NET_WEIGHT
 from trustwalk.models.store.revisions import GraphRow
 
 # The most memory that reading and combining take, for each row and for each agent.
-_BYTES_PER_ROW = 160
+_BYTES_PER_ROW = 200
 _BYTES_PER_AGENT = 160
 
 # Past this many changed sources, reading everything again is as quick.
@@ -50,7 +59,7 @@ class GraphData:
     def size_bytes(self) -> int:
         """Estimate the memory that the graph takes once questions have been asked of it."""
         edges: int = self.ratings.transitions.nnz + self.ratings.distrust.nnz
-        return 72 * edges + _BYTES_PER_AGENT * len(self.agents)
+        return 112 * edges + _BYTES_PER_AGENT * len(self.agents)
 
     def seeds(self, name: str) -> dict[str, float]:
         """Return a seed set's weights above 0; none if this revision lacks the set."""
@@ -59,6 +68,16 @@ class GraphData:
         indices, weights = self.seed_sets[name]
         pairs = zip(indices.tolist(), weights.tolist(), strict=True)
         return {self.agents[index]: weight for index, weight in pairs if weight > 0}
+
+    def community_starts(self, name: str | None) -> Floats | None:
+        """Return each agent's share of a seed set; None if there is no such set, or it is empty."""
+        if name is None or name not in self.seed_sets or not self.seed_sets[name][1].any():
+            return None
+        indices, weights = self.seed_sets[name]
+        starts = np.zeros(len(self.agents))
+        starts[indices] = weights / weights.max()
+        shares: Floats = starts / starts.sum()
+        return shares
 
     def as_graph(
         self, diagonals: Mapping[Variant, Floats], *, bounded: bool, memory_bytes: int
@@ -76,9 +95,8 @@ class GraphData:
 
 
 def rules_of(settings: Mapping[str, Any]) -> Rules:
-    """Pick out the stored settings that decide the walk."""
-    names = ("evaporation", "combine", "half_life_days", "prior_weight")
-    return Rules(**{name: settings[name] for name in names})
+    """Pick out the stored settings that decide the walk. Those stored by release 1 lack some."""
+    return Rules(**{rule.name: settings.get(rule.name, rule.default) for rule in fields(Rules)})
 
 
 def needs_interactions(rules: Rules) -> bool:
@@ -103,36 +121,67 @@ def check_memory(connection: Connection, graph: GraphRow, budget: int) -> None:
 def before_any_write(graph: GraphRow) -> GraphData:
     """Return revision 0, which is what a graph reads as until its first snapshot."""
     rules, nobody = rules_of(graph.settings), np.empty(0, np.int32)
-    ratings = combine_ratings(0, nobody, nobody, nobody, None, rules, 0)
+    ratings = combine_ratings(0, nobody, nobody, nobody, nobody, rules, 0)
     return GraphData(0, graph.created_at, rules, [], nobody, ratings, nobody, {})
 
 
 def read(connection: Connection, graph: GraphRow) -> GraphData:
     """Read a graph's newest revision. The connection must see one moment throughout."""
-    agents, numbers = read_agents(connection, graph.id)
-    return _read_ratings(connection, graph, agents, numbers, None)
+    return fetch(connection, graph)()
 
 
 def advance(connection: Connection, graph: GraphRow, earlier: GraphData) -> GraphData:
     """Read the newest revision, fetching only the sources that changed since ``earlier``."""
-    changed = _changed_sources(connection, graph, earlier)
-    if changed is None:
-        return read(connection, graph)
+    return fetch(connection, graph, earlier)()
 
-    agents, numbers = earlier.agents, earlier.numbers
-    if graph.agents != len(agents):
-        new_agents, new_numbers = read_agents(connection, graph.id, after=earlier.revision)
-        unsorted = [*agents, *new_agents]
-        order = sorted(range(len(unsorted)), key=unsorted.__getitem__)
-        agents, numbers = [unsorted[i] for i in order], np.append(numbers, new_numbers)[order]
-    patch = _read_ratings(connection, graph, agents, numbers, changed)
 
-    moved, kept = locate(numbers, earlier.numbers), ~np.isin(earlier.numbers, changed)
-    ratings = Ratings(
-        _patched(earlier.ratings.transitions, moved, kept, patch.ratings.transitions),
-        _patched(earlier.ratings.distrust, moved, kept, patch.ratings.distrust),
-    )
-    return replace(patch, ratings=ratings)
+def fetch(
+    connection: Connection, graph: GraphRow, earlier: GraphData | None = None
+) -> Callable[[], GraphData]:
+    """Fetch the newest revision's rows, and return the function that builds the graph from them.
+
+    That function needs no connection. Given ``earlier``, only the rows that changed are fetched.
+    """
+    rules = rules_of(graph.settings)
+    changed = None if earlier is None else _changed_sources(connection, graph, earlier)
+    base = None if changed is None else earlier
+    added: tuple[list[str], Indices] = [], np.empty(0, np.int32)
+    if base is None or graph.agents != len(base.agents):
+        added = read_agents(connection, graph.id, after=base.revision if base else 0)
+    now: datetime.datetime = connection.execute(select(func.statement_timestamp())).scalar_one()
+    rows = _read_ratings(connection, graph.id, rules, changed)
+    flagged = flagged_numbers(connection, graph.id)
+    seed_sets = _read_seed_sets(connection, graph.id)
+
+    def build() -> GraphData:
+        agents, numbers = added if base is None else _merge_agents(base, *added)
+        order = np.argsort(numbers)
+        ascending = numbers[order]
+
+        def find(wanted: ArrayLike) -> Indices:
+            return order[np.searchsorted(ascending, wanted)]
+
+        ratings = combine_ratings(
+            len(agents),
+            find(rows["source"]),
+            find(rows["target"]),
+            rows["weight"],
+            rows["at"] / 1e6 + _POSTGRES_EPOCH,
+            replace(rules, neutral=0),
+            now.timestamp(),
+        )
+        if base is not None and changed is not None:
+            moved = np.flatnonzero(~np.isin(numbers, added[1]))
+            ratings = _patch(base.ratings, moved, find(changed), ratings, rules)
+        seeds = {
+            name: (find(list(weights)), np.array(list(weights.values())))
+            for name, weights in seed_sets.items()
+        }
+        return GraphData(
+            graph.revision, now, rules, agents, numbers, ratings, np.sort(find(flagged)), seeds
+        )
+
+    return build
 
 
 def read_agents(connection: Connection, graph_id: int, after: int = 0) -> tuple[list[str], Indices]:
@@ -154,41 +203,37 @@ def locate(numbers: Indices, wanted: ArrayLike) -> Indices:
     return order[np.searchsorted(numbers[order], wanted)]
 
 
+def _merge_agents(
+    earlier: GraphData, names: list[str], numbers: Indices
+) -> tuple[Sequence[str], Indices]:
+    if not names:
+        return earlier.agents, earlier.numbers
+    places = [bisect_left(earlier.agents, name) for name in names]
+    return sorted([*earlier.agents, *names]), np.insert(earlier.numbers, places, numbers)
+
+
 def _read_ratings(
-    connection: Connection,
-    graph: GraphRow,
-    agents: Sequence[str],
-    numbers: Indices,
-    sources: list[int] | None,
-) -> GraphData:
-    """Read the flags, the seed sets, and the ratings given by ``sources`` (None: by everyone)."""
-    rules = rules_of(graph.settings)
-    now: datetime.datetime = connection.execute(select(func.statement_timestamp())).scalar_one()
+    connection: Connection, graph_id: int, rules: Rules, sources: list[int] | None
+) -> dict[str, NDArray[Any]]:
+    """Read the ratings given by ``sources`` (None: by everyone), with ``neutral`` taken off."""
+    types = {"source": "i4", "target": "i4", "weight": "f8", "at": "i8"}
     columns = f"{NET_WEIGHT[rules.combine]}, latest_at FROM trustwalk.edges"
     if needs_interactions(rules):
         columns = "weight, at FROM trustwalk.interactions"
+    elif rules.neutral and rules.combine == "sum":
+        columns = "total, latest_at, interactions, magnitude FROM trustwalk.edges"
+        types |= {"count": "i4", "magnitude": "f8"}
     chosen = "" if sources is None else "AND source = ANY(CAST(%(sources)s AS integer[]))"
     rows = bulk.read_columns(
         connection,
         f"SELECT source, target, {columns} WHERE graph_id = %(graph)s {chosen}",
-        {"graph": graph.id, "sources": sources},
-        source="i4",
-        target="i4",
-        weight="f8",
-        at="i8",
+        {"graph": graph_id, "sources": sources},
+        **types,
     )
-    ratings = combine_ratings(
-        len(agents),
-        locate(numbers, rows["source"]),
-        locate(numbers, rows["target"]),
-        rows["weight"],
-        None if rules.half_life_days is None else rows["at"] / 1e6 + _POSTGRES_EPOCH,
-        rules,
-        now.timestamp(),
-    )
-    flagged = np.sort(locate(numbers, flagged_numbers(connection, graph.id)))
-    seed_sets = _read_seed_sets(connection, graph.id, numbers)
-    return GraphData(graph.revision, now, rules, agents, numbers, ratings, flagged, seed_sets)
+    rows["weight"] -= rules.neutral * rows.pop("count", 1)
+    if "magnitude" in rows:
+        rows["weight"][np.abs(rows["weight"]) <= CANCELLATION * rows.pop("magnitude")] = 0
+    return rows
 
 
 def flagged_numbers(connection: Connection, graph_id: int) -> Sequence[int]:
@@ -198,16 +243,12 @@ def flagged_numbers(connection: Connection, graph_id: int) -> Sequence[int]:
     return connection.execute(query).scalars().all()
 
 
-def _read_seed_sets(
-    connection: Connection, graph_id: int, numbers: Indices
-) -> dict[str, tuple[Indices, Floats]]:
+def _read_seed_sets(connection: Connection, graph_id: int) -> dict[str, dict[int, float]]:
+    """Return each seed set's weights, by agent number."""
     members: dict[str, dict[int, float]] = defaultdict(dict)
     for seed in connection.execute(select(tables.seeds).where(tables.seeds.c.graph_id == graph_id)):
         members[seed.seed_set][seed.agent] = seed.weight
-    return {
-        name: (locate(numbers, list(weights)), np.array(list(weights.values())))
-        for name, weights in members.items()
-    }
+    return members
 
 
 def _changed_sources(
@@ -215,6 +256,8 @@ def _changed_sources(
 ) -> list[int] | None:
     """Return the sources whose rows differ from ``earlier``'s, or None if any may."""
     if earlier.rules.half_life_days is not None or graph.removed_revision > earlier.revision:
+        return None
+    if earlier.ratings.opinions.times is None:  # a snapshot of release 1
         return None
     changes = tables.changes.c
     query = select(changes.sources).where(
@@ -227,9 +270,18 @@ def _changed_sources(
     return list(changed) if len(changed) <= _MOST_PATCHED else None
 
 
-def _patched(old: csr_array, moved: Indices, kept: Mask, patch: csr_array) -> csr_array:
-    """Move the ``kept`` rows of ``old`` to their new indices, and add the rows of ``patch``."""
-    entries, moved = old.tocoo(), moved.astype(np.int32)
-    chosen = kept[entries.row]
-    places = (moved[entries.row[chosen]], moved[entries.col[chosen]])
-    return coo_array((entries.data[chosen], places), shape=patch.shape).tocsr() + patch
+def _patch(old: Ratings, moved: Indices, changed: Indices, new: Ratings, rules: Rules) -> Ratings:
+    """Take the ``changed`` rows from ``new`` and the rest from ``old``, whose agents ``moved``."""
+    size, moved = new.transitions.shape[0], moved.astype(np.int32)
+    # Where each row stands when the old rows are stacked on the new.
+    rows = np.arange(size) + len(moved)
+    rows[moved] = np.arange(len(moved))
+    rows[changed] = changed + len(moved)
+    matrices, patches = old.matrices(), new.matrices()
+    for name, matrix in matrices.items():
+        columns = matrix.indices if size == len(moved) else moved[matrix.indices]
+        widened = csr_array((matrix.data, columns, matrix.indptr), shape=(len(moved), size))
+        matrices[name] = vstack([widened, patches[name]], format="csr")[rows]
+    if rules.backflow:  # A rating then changes the steps of its target too.
+        matrices["transitions"] = transitions_from(matrices["opinions"], rules)
+    return Ratings.from_matrices(matrices)

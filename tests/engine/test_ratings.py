@@ -23,12 +23,15 @@ def directly(size, rows, rules):
     pairs = defaultdict(list)
     for source, target, weight, at in sorted(rows, key=lambda row: row[3]):
         age = max(NOW - at, 0) / DAY
-        pairs[source, target].append(weight * 0.5 ** (age / (rules.half_life_days or np.inf)))
+        pairs[source, target].append(
+            (weight - rules.neutral) * 0.5 ** (age / (rules.half_life_days or np.inf))
+        )
     net = np.zeros((size, size))
     for pair, weights in pairs.items():
         net[pair] = weights[-1] if rules.combine == "latest" else sum(weights)
     np.fill_diagonal(net, 0)
     positive = net.clip(min=0)
+    positive = positive + rules.backflow * positive.T * (net >= 0)
     totals = positive.sum(axis=1, keepdims=True) + rules.prior_weight
     return (1 - rules.evaporation) * positive / np.where(totals, totals, 1), (-net).clip(min=0)
 
@@ -36,12 +39,15 @@ def directly(size, rows, rules):
 @pytest.mark.parametrize("combine", ["sum", "latest"])
 @pytest.mark.parametrize("half_life_days", [None, 30.0])
 @pytest.mark.parametrize("prior_weight", [0.0, 1.5])
-def test_ratings_match_a_direct_computation(combine, half_life_days, prior_weight):
+@pytest.mark.parametrize(("neutral", "backflow"), [(0, 0), (1, 0), (-1, 0.3)])
+def test_ratings_match_a_direct_computation(
+    combine, half_life_days, prior_weight, neutral, backflow
+):
     rng = np.random.default_rng(0)
     sources, targets = rng.integers(12, size=(2, 400))
     weights = rng.normal(1, 2, 400) * (rng.random(400) < 0.9)
     times = NOW - 50 * DAY * rng.integers(-1, 5, 400)
-    rules = Rules(0.2, combine, half_life_days, prior_weight)
+    rules = Rules(0.2, combine, half_life_days, prior_weight, neutral, backflow)
     ratings = combine_ratings(13, sources, targets, weights, times, rules, NOW)
     steps, distrust = directly(13, list(zip(sources, targets, weights, times, strict=True)), rules)
     np.testing.assert_allclose(ratings.transitions.toarray(), steps, rtol=1e-11)
@@ -111,6 +117,10 @@ def test_future_and_missing_times_count_as_now():
         ("combine", "mean"),
         ("half_life_days", 0),
         ("half_life_days", float("inf")),
+        ("neutral", float("nan")),
+        ("neutral", 1e16),
+        ("backflow", 1.5),
+        ("backflow", -0.1),
         ("prior_weight", -1),
         ("prior_weight", None),
     ],

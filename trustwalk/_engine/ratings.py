@@ -67,11 +67,20 @@ class Opinions:
 
 @dataclass(frozen=True)
 class Ratings:
-    """A graph's edges: step probabilities (Q) from the positive ones, sizes of the negative."""
+    """A graph's edges: the step probabilities (Q), the negative edges' sizes, and all opinions."""
 
     transitions: csr_array
     distrust: csr_array
     opinions: Opinions
+    #: The pairs that came to exactly neutral. Only :func:`combine_ratings` knows them.
+    indifferent: csr_array | None = None
+
+    def rated_by(self, rater: int) -> Indices:
+        """Return everyone whom an agent has rated, whatever it thought of them."""
+        matrices = (self.opinions.weights, self.indifferent)
+        return np.concatenate(
+            [matrix[[rater]].indices for matrix in matrices if matrix is not None]
+        )
 
     def matrices(self) -> dict[str, csr_array]:
         """Return everything as square matrices with a row for each rater, by name."""
@@ -113,8 +122,8 @@ def combine_ratings(
 ) -> Ratings:
     """Combine interactions, given in arrival order, into the edges that hold at ``now``.
 
-    Times are epoch seconds, and a missing one (NaN) is ``now``. Each source's row depends on that
-    source's interactions alone.
+    Times are epoch seconds, and a missing one (NaN) is ``now``. Without backflow, each
+    source's row depends on that source's interactions alone.
     """
     sources, targets = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
     weights = np.asarray(weights, np.float64)
@@ -136,21 +145,23 @@ def combine_ratings(
     if len(starts) < len(pairs):
         mantissas, powers = _net(mantissas, powers, starts)
 
+    raters, rated = np.divmod(pairs[starts], max(size, 1))
     kept = mantissas != 0
-    mantissas, powers = mantissas[kept], powers[kept]
+    indifferent = _matrix(size, raters[~kept], rated[~kept], mantissas[~kept] + 1)
+    raters, rated, mantissas, powers = raters[kept], rated[kept], mantissas[kept], powers[kept]
     newest = None if newest is None else newest[kept]
-    raters, rated = np.divmod(pairs[starts[kept]], max(size, 1))
 
     down = mantissas < 0
     # However old or large, a negative rating stays one.
     sizes = np.clip(_join(-mantissas[down], powers[down]), _FLOAT.tiny, _FLOAT.max)
+    distrust = _matrix(size, raters[down], rated[down], sizes)
     transitions = _transitions(size, raters, rated, mantissas, powers, rules)
     if rules.half_life_days is not None and newest is not None:
         factors, halvings = _decay(now - newest, rules.half_life_days)
         mantissas, powers = mantissas / factors, powers + halvings
     net = np.clip(np.abs(_join(mantissas, powers)), _FLOAT.smallest_subnormal, _FLOAT.max)
     opinions = Opinions(_matrix(size, raters, rated, np.copysign(net, mantissas)), newest)
-    return Ratings(transitions, _matrix(size, raters[down], rated[down], sizes), opinions)
+    return Ratings(transitions, distrust, opinions, indifferent)
 
 
 def transitions_from(weights: csr_array, rules: Rules) -> csr_array:

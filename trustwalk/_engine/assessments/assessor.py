@@ -4,7 +4,6 @@ Half the walks start at the viewer and half at the community's seeds. Each ends 
 of the target that it meets, and takes that rating's sign, weighted by its freshness.
 """
 
-import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,15 +14,15 @@ from scipy.sparse import csr_array
 
 from trustwalk._arrays import Floats, Indices, Mask
 from trustwalk._engine.assessments.ages import Ages
-from trustwalk._engine.assessments.calibration import Calibration, habit
+from trustwalk._engine.assessments.calibration import Calibration, habit, prior_evidence
 from trustwalk._engine.assessments.seeds import default_seeds
 from trustwalk._engine.assessments.walks import Sample, Sampler
 from trustwalk._engine.ratings import Opinions, Rules, transitions_from
 
-#: With less evidence than this, a target is unknown.
-LEAST_EVIDENCE = 0.001
-#: A target is trusted below the first share of bad evidence, and risky above the second.
-TRUSTED_BELOW, RISKY_ABOVE = 0.05, 1 / 3
+# A target is unknown with less evidence than this share of the prior's.
+_UNKNOWN_BELOW = 0.05
+# A target is trusted below the first share of bad evidence, and risky above the second.
+_TRUSTED_BELOW, _RISKY_ABOVE = 0.05, 1 / 3
 
 # An agent whose edges are all very old still trusts those it leads to.
 _LEAST_FRESHNESS = 1e-100
@@ -79,7 +78,10 @@ class Assessor:
         self._opinions = opinions
         self._rules, self._flagged, self._at = rules, flagged, at
         self._communities: dict[tuple[bytes, bytes], _Community] = {}
-        self._lock = threading.Lock()
+
+    def with_flags(self, flagged: Indices) -> "Assessor":
+        """Return the assessor of the same graph under other flags."""
+        return Assessor(self._opinions, self._rules, flagged, self._at)
 
     @property
     def now(self) -> float | None:
@@ -145,7 +147,8 @@ class Assessor:
                 counted[slots[k]].append(
                     self._counted(rows.indices[met[k]], ratings[k], weights[k])
                 )
-        return Assessed(good, bad, risk, _levels(good, bad, is_shut_out), counted)
+        levels = _levels(good, bad, community.calibration.prior, is_shut_out)
+        return Assessed(good, bad, risk, levels, counted)
 
     @cached_property
     def _ages(self) -> Ages:
@@ -172,18 +175,22 @@ class Assessor:
         seeds = np.flatnonzero(starts > 0)
         chances = starts[seeds]
         key = (seeds.tobytes(), chances.tobytes())
-        with self._lock:
-            community = self._communities.pop(key, None) or self._survey(seeds, chances)
-            self._communities[key] = community
-            if len(self._communities) > _COMMUNITIES_KEPT:
-                del self._communities[next(iter(self._communities))]
-        return community
+        # The dictionary is replaced and never changed, so threads need no lock.
+        kept = self._communities
+        if key not in kept:
+            latest = [*kept.items(), (key, self._survey(seeds, chances))]
+            kept = self._communities = dict(latest[-_COMMUNITIES_KEPT:])
+        return kept[key]
 
     def _survey(self, seeds: Indices, chances: Floats) -> _Community:
         def fit(part: slice) -> Calibration:
             kept = ~np.isin(seeds[part], self._flagged)
             return Calibration.fit(
-                self._opinions, self._ages, seeds[part][kept], chances[part][kept]
+                self._opinions,
+                self._ages,
+                seeds[part][kept],
+                chances[part][kept],
+                prior_evidence(chances),
             )
 
         return _Community(
@@ -246,12 +253,12 @@ def _heaviest(slots: Indices, weights: Floats, k: int) -> Indices:
     return order[(places < k) & (weights[order] > 0)]
 
 
-def _levels(good: Floats, bad: Floats, is_shut_out: Mask) -> NDArray[np.str_]:
+def _levels(good: Floats, bad: Floats, prior: float, is_shut_out: Mask) -> NDArray[np.str_]:
     evidence = good + bad
     cases = {
         "flagged": is_shut_out,
-        "unknown": evidence < LEAST_EVIDENCE,
-        "trusted": bad < TRUSTED_BELOW * evidence,
-        "risky": bad > RISKY_ABOVE * evidence,
+        "unknown": evidence < _UNKNOWN_BELOW * prior,
+        "trusted": bad < _TRUSTED_BELOW * evidence,
+        "risky": bad > _RISKY_ABOVE * evidence,
     }
     return np.select(list(cases.values()), list(cases), "mixed")

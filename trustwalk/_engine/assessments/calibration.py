@@ -11,11 +11,10 @@ from scipy.special import expit, logit
 
 from trustwalk._arrays import Floats, Indices, Mask
 from trustwalk._engine.assessments.ages import Ages
+from trustwalk._engine.assessments.walks import WALKS
 from trustwalk._engine.compiled import bare_kernel
 from trustwalk._engine.ratings import Opinions
 
-# The evidence that counts for as much as the viewer's habit does.
-_HABIT_EVIDENCE = 0.02
 # Before it has rated, an agent is taken to have given this many ratings, and this share bad.
 _PRIOR_RATINGS = 2.0
 _PRIOR_SHARE = 0.1
@@ -24,6 +23,15 @@ _STIFFNESS = 4.0
 # More bad evidence must always mean more risk.
 _LEAST_SLOPE = 0.25
 _MOST_RATINGS = 100_000
+
+
+def prior_evidence(chances: Floats) -> float:
+    """Return the evidence that counts for as much as the viewer's habit does.
+
+    It is four typical seeds' ratings, and 0.02 at most. The more widely the seeds are spread, the
+    less evidence any one rating gives, until it gives one walk's worth.
+    """
+    return 4 * float(np.clip(np.square(chances).sum(), 1 / WALKS, 1 / 200))
 
 
 def habit(bad: Floats | float, given: Floats | float) -> Floats:
@@ -35,11 +43,14 @@ def habit(bad: Floats | float, given: Floats | float) -> Floats:
 class Calibration:
     """A straight line from the log-odds of the plain estimate to those of the risk."""
 
-    intercept: float = 0.0
-    slope: float = 1.0
+    prior: float
+    intercept: float
+    slope: float
 
     @classmethod
-    def fit(cls, opinions: Opinions, ages: Ages, seeds: Indices, chances: Floats) -> "Calibration":
+    def fit(
+        cls, opinions: Opinions, ages: Ages, seeds: Indices, chances: Floats, prior: float
+    ) -> "Calibration":
         """Replay the latest ratings of ``seeds`` in order, and fit the line."""
         ratings, raters = _history(opinions, seeds)
         rated, targets = np.unique(opinions.weights.indices[ratings], return_inverse=True)
@@ -49,18 +60,19 @@ class Calibration:
         shares = chances[raters] / chances.sum()
         good, bad = _sums_before(targets, len(rated), halvings, shares, is_bad)
         liked, disliked = _sums_before(raters, len(seeds), halvings, np.ones(len(raters)), is_bad)
-        odds = _log_odds(good, bad, habit(disliked, liked + disliked))
-        return cls(*_regress(odds, is_bad))
+        odds = _log_odds(good, bad, habit(disliked, liked + disliked), prior)
+        return cls(prior, *_regress(odds, is_bad))
 
     def risk(self, good: Floats, bad: Floats, viewer_habit: Floats) -> Floats:
         """Return the chance of a bad deal, for a viewer with this :func:`habit`."""
-        risk: Floats = expit(self.intercept + self.slope * _log_odds(good, bad, viewer_habit))
+        odds = _log_odds(good, bad, viewer_habit, self.prior)
+        risk: Floats = expit(self.intercept + self.slope * odds)
         return risk
 
 
-def _log_odds(good: Floats, bad: Floats, viewer_habit: Floats) -> Floats:
+def _log_odds(good: Floats, bad: Floats, viewer_habit: Floats, prior: float) -> Floats:
     """Make the plain estimate: the bad share of the evidence, with the habit as a prior."""
-    odds: Floats = logit((bad + _HABIT_EVIDENCE * viewer_habit) / (good + bad + _HABIT_EVIDENCE))
+    odds: Floats = logit((bad + prior * viewer_habit) / (good + bad + prior))
     return odds
 
 

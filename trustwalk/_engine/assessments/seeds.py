@@ -36,4 +36,5 @@ def default_seeds(opinions: Opinions, ages: Ages, flagged: Indices) -> Floats:
 
     seats: Floats = has_rated * (max(_LEAST_SEATS - len(seated), 0) / has_rated.sum())
     seats[seated] += 1
-    return seats / seats.sum()
+    seats /= seats.sum()
+    return seats

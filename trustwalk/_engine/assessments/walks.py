@@ -150,8 +150,8 @@ def _draw(
             step += 1
             # Each choice uses up digits of the point, and the noise replaces them.
             point = (point + _uniform(walk, step) * 2.0**-20) % 1
-            end = np.int64(rows[agent + 1])
-            choice, point = _choose(bounds, np.int64(rows[agent]), int(end), point)
+            end = int(rows[agent + 1])
+            choice, point = _choose(bounds, int(rows[agent]), end, point)
             if choice == end:
                 break
             agent = targets[choice]

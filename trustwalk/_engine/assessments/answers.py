@@ -40,7 +40,7 @@ def assess(
     evidence = found.evidence
     columns = (found.risk, evidence, found.levels, found.good, found.bad, error_bound(evidence))
     counted = found.reasons or [[] for _ in targets]
-    listed = (tuple(_reason(agents, rating) for rating in ratings) for ratings in counted)
+    listed = (tuple(reason_by_id(agents, rating) for rating in ratings) for ratings in counted)
     return list(map(Assessment, map(str, targets), *(c.tolist() for c in columns), listed))
 
 
@@ -59,6 +59,7 @@ def _find(agents: Agents, agent: str) -> int:
         return -1
 
 
-def _reason(agents: Agents, rating: Counted) -> Reason:
+def reason_by_id(agents: Agents, rating: Counted) -> Reason:
+    """Name the rater of a rating that counted."""
     at = None if rating.at is None else _EPOCH + timedelta(seconds=rating.at)
     return Reason(agents.ids[rating.rater], rating.rating, at, rating.weight)

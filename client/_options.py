@@ -15,6 +15,9 @@ class SettingKeywords(TypedDict, total=False):
     variants: Iterable[Variant]
     half_life_days: float | None
     prior_weight: float
+    neutral: float
+    backflow: float
+    community: str | None
     method: MethodChoice
     sources: Iterable[str] | None
 

@@ -3,7 +3,15 @@
 Importing this loads numba and scipy, so code that only reads stored scores does without it.
 """
 
-from trustwalk._engine.graph import TrustGraph, accuracy_of, assemble_graph, chain_of, rank_without
+from trustwalk._engine.assessments.assessor import Assessed, Assessor
+from trustwalk._engine.graph import (
+    TrustGraph,
+    accuracy_of,
+    assemble_graph,
+    assessor_of,
+    chain_of,
+    rank_without,
+)
 from trustwalk._engine.markov import (
     Factors,
     TrustChain,
@@ -15,12 +23,14 @@ from trustwalk._engine.markov import (
 )
 from trustwalk._engine.markov.factors import global_trust
 from trustwalk._engine.ranking import rank
-from trustwalk._engine.ratings import Ratings, Rules, combine_ratings
+from trustwalk._engine.ratings import Ratings, Rules, combine_ratings, transitions_from
 from trustwalk._engine.solver import Plan, Rankings, Scorer, make_plan, make_scorer
 from trustwalk._engine.solver.threads import thread_count
 from trustwalk._engine.walk import Walk
 
 __all__ = [
+    "Assessed",
+    "Assessor",
     "Factors",
     "Plan",
     "Rankings",
@@ -32,6 +42,7 @@ __all__ = [
     "Walk",
     "accuracy_of",
     "assemble_graph",
+    "assessor_of",
     "betweenness",
     "betweenness_bytes",
     "betweenness_seconds",
@@ -45,4 +56,5 @@ __all__ = [
     "rank",
     "rank_without",
     "thread_count",
+    "transitions_from",
 ]

@@ -1,23 +1,68 @@
 """What the questions asked of a graph return. Only the standard library is imported here."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 __all__ = [
+    "Assessment",
     "Contact",
     "Dependency",
     "Explanation",
     "Fall",
     "FallOrder",
     "FlagPreview",
+    "Level",
     "Objection",
     "PairRank",
+    "Reason",
     "TrustPath",
     "Verdict",
 ]
 
 Verdict = Literal["trusted", "disputed", "unknown", "shut_out"]
 FallOrder = Literal["share", "amount"]
+Level = Literal["trusted", "mixed", "risky", "unknown", "flagged"]
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A rating that counted in an assessment.
+
+    ``rating`` is its net weight above or below neutral, ``at`` its time if it has one, and
+    ``weight`` the part of the evidence that it gave.
+    """
+
+    rater: str
+    rating: float
+    at: datetime | None
+    weight: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Whether to deal with ``target``.
+
+    ``risk`` is the probability that the viewer would rate a deal badly. ``evidence``, from 0 to 1,
+    is the sum of ``good`` and ``bad``: the chances that asking around ends at such a rating, each
+    discounted for its age. These are estimates, and at 99% confidence each is within
+    ``error_bound``. ``level`` is the first of these that holds:
+
+    - ``flagged``: the target is flagged or avoided, and its risk is 1;
+    - ``unknown``: the evidence is under 0.001 (less with over 200 seeds);
+    - ``trusted``: under a twentieth of it is bad;
+    - ``risky``: over a third of it is bad;
+    - ``mixed``.
+    """
+
+    target: str
+    risk: float
+    evidence: float
+    level: Level
+    good: float
+    bad: float
+    error_bound: float
+    reasons: tuple[Reason, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,17 @@ class SettingOptions:
     prior_weight: Annotated[
         float | None, typer.Option(metavar="W", help="Weight that each agent holds back.")
     ] = None
+    neutral: Annotated[
+        float | None, typer.Option(metavar="W", help="The weight that means no opinion.")
+    ] = None
+    backflow: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="How much of a positive edge also counts backwards."),
+    ] = None
+    community: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The community's seed set; '' for the default seeds."),
+    ] = None
     method: Annotated[
         MethodChoice | None, typer.Option(help="`auto` is exact wherever that fits in memory.")
     ] = None
@@ -68,6 +79,8 @@ class SettingOptions:
             changes["top_k"] = parse_count(self.top_k, "--top-k")
         if self.half_life_days == "off":
             changes["half_life_days"] = None
+        if self.community == "":
+            changes["community"] = None
         return changes
 
 
@@ -172,6 +185,9 @@ def _print_graph(graph: "Graph", format: AsReply) -> None:
             "variants": settings.variants,
             "half-life days": f"{settings.half_life_days:g}" if settings.half_life_days else "off",
             "prior weight": f"{settings.prior_weight:g}",
+            "neutral": f"{settings.neutral:g}",
+            "backflow": f"{settings.backflow:g}",
+            "community": settings.community or "default seeds",
             "method": settings.method,
             "sources": "all" if settings.sources is None else settings.sources,
         }

@@ -23,7 +23,6 @@ from trustwalk.schemas import GraphSettings
 REMOVED = "\0"
 
 _snapshots = tables.snapshots
-_MATRICES = ("transitions", "distrust")
 _CSR_PARTS = ("data", "indices", "indptr")
 # How long a scored change stays in the log, which fresh reads use to catch up.
 _CHANGES_KEPT = text("interval '10 minutes'")
@@ -136,8 +135,7 @@ def publish(connection: Connection, snapshot: Snapshot) -> None:
 def save_graph_data(connection: Connection, snapshot_id: int, graph_data: GraphData) -> None:
     """Store a graph's edges, flags and seeds, with its agents' numbers but not their ids."""
     parts: arrays.Arrays = {"numbers": graph_data.numbers, "flagged": graph_data.flagged}
-    for name in _MATRICES:
-        matrix = getattr(graph_data.ratings, name)
+    for name, matrix in graph_data.ratings.matrices().items():
         parts |= {f"{name}/{part}": getattr(matrix, part) for part in _CSR_PARTS}
     for name, (indices, weights) in graph_data.seed_sets.items():
         parts |= {f"seeds/{name}": indices, f"seed_weights/{name}": weights}
@@ -149,10 +147,11 @@ def load_graph_data(connection: Connection, snapshot: Snapshot) -> GraphData:
     parts = arrays.load(connection, snapshot.id, "network/")
     numbers = parts["numbers"]
     shape = (len(numbers), len(numbers))
-    matrices = [
-        csr_array(tuple(parts[f"{name}/{part}"] for part in _CSR_PARTS), shape=shape)
-        for name in _MATRICES
-    ]
+    matrices = {
+        name: csr_array(tuple(parts[f"{name}/{part}"] for part in _CSR_PARTS), shape=shape)
+        for name in (key.removesuffix("/indptr") for key in parts if key.endswith("/indptr"))
+        if not name.startswith("seed")
+    }
     seed_names = [name.removeprefix("seeds/") for name in parts if name.startswith("seeds/")]
     return GraphData(
         revision=snapshot.revision,
@@ -160,7 +159,7 @@ def load_graph_data(connection: Connection, snapshot: Snapshot) -> GraphData:
         rules=loading.rules_of(snapshot.settings),
         agents=_name_agents(connection, snapshot.graph_id, numbers),
         numbers=numbers,
-        ratings=Ratings(*matrices),
+        ratings=Ratings.from_matrices(matrices),
         flagged=parts["flagged"],
         seed_sets={n: (parts[f"seeds/{n}"], parts[f"seed_weights/{n}"]) for n in seed_names},
     )

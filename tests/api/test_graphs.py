@@ -13,6 +13,9 @@ def test_a_new_graph_has_the_default_settings_and_nothing_else(new_graph):
         "variants": ["base", "blocked"],
         "half_life_days": None,
         "prior_weight": 0,
+        "neutral": 0,
+        "backflow": 0,
+        "community": None,
         "method": "auto",
         "sources": None,
     }

@@ -10,6 +10,8 @@ from scipy.sparse import coo_array
 
 from trustwalk._arrays import Floats
 from trustwalk._engine.agents import Agents, Ranking
+from trustwalk._engine.assessments.answers import assess, seeds_by_weight
+from trustwalk._engine.assessments.assessor import Assessor
 from trustwalk._engine.building import Interactions, collect, moment
 from trustwalk._engine.markov import Factors, TrustChain
 from trustwalk._engine.questions import scores
@@ -25,7 +27,7 @@ from trustwalk._engine.ratings import Ratings, Rules
 from trustwalk._formats.read import FileSource, batches_of, open_edges
 from trustwalk._vocabulary import Combine, MethodChoice, SeedMeasure, Variant
 from trustwalk.files import FileCounts, FileLayout, ReadOptions
-from trustwalk.results import Explanation, FallOrder, FlagPreview, PairRank
+from trustwalk.results import Assessment, Explanation, FallOrder, FlagPreview, PairRank
 
 _DETECT = ReadOptions()
 
@@ -37,6 +39,8 @@ class GraphKeywords(TypedDict, total=False):
     combine: Combine
     half_life_days: float | None
     prior_weight: float
+    neutral: float
+    backflow: float
     at: datetime | float | None
     flags: Iterable[str]
 
@@ -63,6 +67,12 @@ class TrustGraph:
     prior_weight : float, default 0
         Weight that every agent gives to trusting nobody. Without it decay cancels out for an
         agent whose ratings are all equally old.
+    neutral : float, default 0
+        The weight that means no opinion, such as 3 for one to five stars. It is taken off each
+        interaction.
+    backflow : float, default 0
+        The share of a positive edge, from 0 to 1, that also counts backwards. Where only buyers
+        rate, it lets a walk go on from a seller to the buyers who liked it.
     at : datetime or epoch seconds, default now
         The time from which ages are measured. Later and undated interactions have age 0.
     flags : iterable of ids
@@ -97,6 +107,7 @@ class TrustGraph:
     file_counts: FileCounts | None = None
 
     _contents: GraphContents
+    _assessor: Assessor
     _rules: Rules
     _at: datetime | None = None
 
@@ -208,7 +219,43 @@ class TrustGraph:
         """
         graph = copy(self)
         graph._contents = self._contents.with_flags(self._contents.agents.indices(flags))
+        graph._assessor = self._assessor.with_flags(graph._contents.flagged)
         return graph
+
+    def assess(
+        self,
+        source: str | None,
+        targets: Iterable[str],
+        seeds: Seeds | None = None,
+        *,
+        avoid: Iterable[str] = (),
+        reasons: bool = False,
+    ) -> list[Assessment]:
+        """Say how likely a deal between ``source`` and each target is to go badly.
+
+        Walks ask around until they meet someone who has rated the target, and take their word.
+        Half start at the source, and half at ``seeds``, by default :meth:`default_seeds`. A source
+        that is None or unknown gets the seeds' view alone, and an unknown target is ``"unknown"``.
+        ``reasons`` lists the ten ratings that counted most. The same graph always gives the same
+        answer: unless it was given ``at``, ages run from its newest rating.
+
+        >>> stars = [("ann", "bob", 5), ("bob", "cy", 4), ("bob", "dee", 1)]
+        >>> graph = TrustGraph.from_edges(stars, neutral=3)
+        >>> [found.level for found in graph.assess("ann", ["cy", "dee", "eve"])]
+        ['trusted', 'risky', 'unknown']
+        """
+        return assess(self._contents.agents, self._assessor, source, targets, seeds, avoid, reasons)
+
+    def default_seeds(self) -> dict[str, float]:
+        """Return the agents who stand for the community when no seeds are given, with weights.
+
+        They are the best-backed raters of the older half of history. Patient fakes can get among
+        them, so choose your own seeds if you can.
+
+        >>> TrustGraph.from_edges([("a", "c"), ("b", "c")]).default_seeds()
+        {'a': 0.5, 'b': 0.5}
+        """
+        return seeds_by_weight(self._contents.agents, self._assessor)
 
     def trust(
         self,
@@ -457,6 +504,8 @@ class TrustGraph:
         graph._contents = GraphContents(
             Agents(interactions.agents), ratings, (), Budget(None, False), {}
         )
+        given = None if at is None else now.timestamp()
+        graph._assessor = Assessor(ratings.opinions, checked, graph._contents.flagged, given)
         graph._at = now
         return graph.with_flags(flags)
 
@@ -480,7 +529,13 @@ def assemble_graph(
     graph._rules = rules
     budget = Budget(memory_bytes, bounded)
     graph._contents = GraphContents(Agents(agents), ratings, flagged, budget, diagonals or {})
+    graph._assessor = Assessor(ratings.opinions, rules, graph._contents.flagged)
     return graph
+
+
+def assessor_of(graph: TrustGraph) -> Assessor:
+    """Return what assesses the graph's agents by index."""
+    return graph._assessor
 
 
 def chain_of(graph: TrustGraph, factors: Factors | None) -> TrustChain:

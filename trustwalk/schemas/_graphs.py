@@ -9,6 +9,7 @@ from trustwalk._limits import (
     MAX_BATCH,
     MAX_EVAPORATION,
     MAX_NAMED_AGENTS,
+    MAX_NEUTRAL,
     MAX_TOP_K,
     MIN_EVAPORATION,
 )
@@ -18,6 +19,7 @@ from trustwalk.schemas._fields import (
     AgentId,
     InteractionId,
     Moment,
+    Name,
     Note,
     Page,
     PageQuery,
@@ -67,6 +69,22 @@ class GraphSettings(Request):
         default=None,
         max_length=MAX_NAMED_AGENTS,
         description="The sources whose rankings are stored; null stores all.",
+    )
+    neutral: float = Field(
+        default=0,
+        ge=-MAX_NEUTRAL,
+        le=MAX_NEUTRAL,
+        description="The weight that means no opinion, such as 3 for one to five stars.",
+    )
+    backflow: float = Field(
+        default=0,
+        ge=0,
+        le=1,
+        description="The share of a positive edge that also counts backwards.",
+    )
+    community: Name | None = Field(
+        default=None,
+        description="The seed set that stands for the community; without it, default seeds do.",
     )
 
 

@@ -17,7 +17,7 @@ from trustwalk.files import ReadOptions
 COOKIE_ROUTES = {"sign_in", "sign_out"}
 LONG_LIST = ["2"] * 1000
 #: Parameters that the client fills in, or takes under another name.
-IMPLIED = {"graph", "limit", "cursor", "job_id"}
+IMPLIED = {"graph", "seed_set", "limit", "cursor", "job_id"}
 
 
 def every_call(job_id, key_id):

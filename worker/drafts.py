@@ -1,20 +1,18 @@
-"""A draft snapshot in a worker's memory: solving its graph and ranking its sources."""
+"""A graph in a worker's memory: planning its solve, and ranking its sources."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from sqlalchemy import Connection
 
-from trustwalk._arrays import Floats, Indices
-from trustwalk._internal import Plan, Scorer, make_plan, make_scorer
+from trustwalk._arrays import Floats, Indices, Mask
+from trustwalk._internal import Plan, Rankings, Scorer, Walk, make_plan, make_scorer
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.errors import LimitError
-from trustwalk.models.store import results
 from trustwalk.models.store.loading import GraphData
 from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
-from trustwalk.worker.lease import Lease
 
 #: The variants whose diagonals are always computed, for centralities and answers on demand.
 DIAGONALS: tuple[Variant, ...] = ("base", "blocked")
@@ -27,10 +25,22 @@ class Workload:
     graph_data: GraphData
     settings: GraphSettings
     sources: Indices
+    #: The walk that ignores flags.
+    walk: Walk
 
-    def stored(self, variants: Iterable[Variant]) -> list[Variant]:
-        """Return the variants that get rows of their own: without flags, just ``base``."""
-        return list(variants) if len(self.graph_data.flagged) else ["base"]
+    @classmethod
+    def of(cls, graph_data: GraphData, settings: GraphSettings, sources: Indices) -> Self:
+        """Make a workload."""
+        return cls(graph_data, settings, sources, Walk(graph_data.ratings.transitions))
+
+    @property
+    def variants(self) -> list[Variant]:
+        """The variants whose rankings get rows, ``base`` first."""
+        return self.distinct(self.settings.variants)
+
+    def distinct(self, variants: Iterable[Variant]) -> list[Variant]:
+        """Return those of the variants that can differ: without flags, just ``base``."""
+        return sorted(variants) if len(self.graph_data.flagged) else ["base"]
 
     def plan(self, method: MethodChoice, memory_bytes: int, threads: int) -> Plan:
         """Estimate the work and pick a method that fits the budget."""
@@ -58,44 +68,43 @@ class Workload:
             threads=threads,
         )
 
+    def rank(
+        self, plan: Plan, scorer: Scorer, sources: Indices, sharing: Indices
+    ) -> Iterator[dict[Variant, Rankings]]:
+        """Yield the rankings of ``sources``, a chunk at a time, but for rows that are shared."""
+        k, flagged = self.settings.top_k, self.graph_data.flagged
+        may_share = np.isin(sources, sharing)
+        for start in range(0, len(sources), plan.block_size):
+            chunk = slice(start, start + plan.block_size)
+            found: dict[Variant, Rankings] = {}
+            for variant in self.variants:
+                wanted = sources[chunk]
+                if variant == "blocked" and may_share[chunk].any():
+                    # Readers would hide a flagged target, which would leave the shared list short.
+                    wanted = wanted[~may_share[chunk] | _lists_any(found["base"], flagged)]
+                found[variant] = scorer.rankings(variant, wanted, k)
+            yield found
+
     @property
     def _solved(self) -> list[Variant]:
-        return self.stored(sorted({*DIAGONALS, *self.settings.variants}))
+        return self.distinct({*DIAGONALS, *self.settings.variants})
 
 
 @dataclass(frozen=True)
 class Draft:
-    """A snapshot that is not yet published, with its graph solved."""
+    """A full snapshot that is not yet published, with its graph solved."""
 
     snapshot: Snapshot
     workload: Workload
     plan: Plan
     scorer: Scorer
+    #: The sources whose ``blocked`` ranking may share ``base``'s row.
+    sharing: Indices
 
     def exact_diagonals(self) -> dict[Variant, Floats]:
         """Return the diagonals of ``DIAGONALS``, or none under the bounded method."""
-        found = {v: self.scorer.diagonal(v) for v in self.workload.stored(DIAGONALS)}
+        found = {v: self.scorer.diagonal(v) for v in self.workload.distinct(DIAGONALS)}
         return {variant: values for variant, values in found.items() if values is not None}
-
-    def rank(
-        self, lease: Lease, connection: Connection, sources: Indices, done: float
-    ) -> dict[Variant, Floats]:
-        """Store these sources' rankings, and return their entries of each variant's diagonal.
-
-        ``done`` is the unit's progress so far.
-        """
-        workload, size = self.workload, self.plan.block_size
-        variants = workload.stored(workload.settings.variants)
-        diagonals = {variant: np.empty(len(sources)) for variant in variants}
-        for start in range(0, len(sources), size):
-            lease.report("ranking", done + (0.95 - done) * start / len(sources))
-            chunk = slice(start, start + size)
-            for variant in variants:
-                found = self.scorer.rankings(variant, sources[chunk], workload.settings.top_k)
-                numbers = workload.graph_data.numbers
-                results.save_rankings(connection, self.snapshot.id, variant, numbers, found)
-                diagonals[variant][chunk] = found.diagonal
-        return diagonals
 
 
 def choose_sources(graph_data: GraphData, settings: GraphSettings) -> Indices:
@@ -104,3 +113,9 @@ def choose_sources(graph_data: GraphData, settings: GraphSettings) -> Indices:
         return np.arange(len(graph_data.agents))
     named = set(settings.sources)
     return np.flatnonzero([agent in named for agent in graph_data.agents])
+
+
+def _lists_any(found: Rankings, agents: Indices) -> Mask:
+    """Tell for each source whether its list holds one of the agents."""
+    listed_so_far = np.append(0, np.cumsum(np.isin(found.targets, agents)))
+    return np.diff(listed_so_far[found.offsets]) > 0

@@ -1,169 +1,169 @@
 """A job's three kinds of unit: solve the graph, rank a block of its sources, and publish.
 
-A small job does all three in its first unit. A large one keeps what its later units need in its
-draft snapshot, so workers share nothing but the database.
+A small or incremental job does all three in its first unit. A large one keeps what its later units
+need in its draft snapshot, so workers share nothing but the database. Nothing is computed inside a
+transaction: each result goes into the draft as it is ready, and no reader sees it there.
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
-from sqlalchemy import Connection
 
-from trustwalk._arrays import Floats
+from trustwalk._arrays import Floats, Indices
 from trustwalk._internal import Plan
 from trustwalk._vocabulary import MethodChoice, Variant
-from trustwalk.models.db import arrays
 from trustwalk.models.jobs import leases, lifecycle
 from trustwalk.models.jobs.leases import LeaseLostError
-from trustwalk.models.store import graphs, loading, revisions, snapshots
+from trustwalk.models.store import results, snapshot_arrays, snapshots, split_jobs
 from trustwalk.models.store.snapshots import Snapshot
+from trustwalk.models.store.split_jobs import Handover
 from trustwalk.schemas import GraphSettings
-from trustwalk.worker import measures, recent_drafts
-from trustwalk.worker.drafts import DIAGONALS, Draft, Workload, choose_sources
+from trustwalk.worker import inputs, measures, recent_drafts
+from trustwalk.worker.drafts import Draft, Workload
 from trustwalk.worker.lease import Lease
 
 _MOST_BLOCKS = 10_000
-# The arrays under this prefix serve the job alone, and go when it publishes.
-_SCRATCH = "job/"
-# A generous guess at what reading and planning take, before there is a plan to say more.
-_PLANNING_BYTES_PER_EDGE = 1000
 
 
 def run(lease: Lease, threads: int) -> str:
     """Carry out a leased unit, and say what came of it."""
-    kinds = {"solve": _solve, "block": _rank_block, "publish": _finish_split_job}
+    kinds = {"solve": _start, "block": _rank_block, "publish": _finish_split_job}
     return kinds[lease.unit.kind](lease, threads)
 
 
-def _solve(lease: Lease, threads: int) -> str:
-    database, unit = lease.database, lease.unit
-    workload = _read(lease)
-    if workload is None:
+def _start(lease: Lease, threads: int) -> str:
+    lease.report("reading", 0)
+    graph = inputs.find_graph(lease)
+    if lease.unit.trigger == "change" and graph.revision <= graph.scored_revision:
+        with lease.transaction() as connection:
+            leases.note(connection, lease.unit, revision=graph.revision)
+            leases.succeed(connection, lease.unit)
         return "the scores were already up to date"
-    draft = _start_draft(lease, workload, threads)
-    snapshot, is_exact = draft.snapshot, draft.plan.method == "exact"
-    blocks = _count_blocks(lease, draft)
+    return _start_full_job(lease, inputs.read(lease, graph), threads)
+
+
+def _start_full_job(lease: Lease, workload: Workload, threads: int) -> str:
+    draft = _solve(lease, workload, threads)
+    snapshot, blocks = draft.snapshot, _count_blocks(lease, draft)
     if blocks > 1:
         lease.most_progress = lifecycle.PROGRESS_BEFORE_BLOCKS
+    betweenness = measures.compute_betweenness(lease, draft, threads)
+    if blocks > 1:
+        handover = Handover(workload.sources, draft.sharing, betweenness)
+        with lease.transaction() as connection:
+            split_jobs.save_handover(connection, snapshot.id, handover)
+            leases.split(connection, lease.unit, blocks)
+        recent_drafts.keep(lease.unit.job_id, draft)
+        return f"split revision {snapshot.revision} into {blocks} blocks"
 
-    with leases.transaction(database, unit) as connection:
-        snapshots.save_graph_data(connection, snapshot.id, workload.graph_data)
-        betweenness = None
-        if is_exact:
-            diagonals = draft.exact_diagonals()
-            lease.report("measuring", 0.3)
-            snapshots.save_diagonals(connection, snapshot.id, diagonals)
-            scorer = None
-            if measures.wants_betweenness(lease, draft, threads):
-                _make_room(lease, measures.peak_with_betweenness(draft, threads))
-                scorer = draft.scorer
-            betweenness = measures.save(
-                lease, connection, snapshot, workload, diagonals, scorer, threads
-            )
-        if blocks > 1:
-            arrays.save(connection, snapshot.id, {f"{_SCRATCH}sources": workload.sources})
-            snapshots.note_betweenness(connection, snapshot.id, betweenness)
-            leases.split(connection, unit, blocks)
-            recent_drafts.keep(unit.job_id, draft)
-            return f"split revision {snapshot.revision} into {blocks} blocks"
-
-        estimates = draft.rank(lease, connection, workload.sources, done=0.5 if is_exact else 0.1)
-        if not is_exact:
-            betweenness = _measure_from(estimates, lease, connection, snapshot, workload, threads)
-        return _publish(lease, connection, snapshot, betweenness)
+    estimates = _rank(lease, draft, workload.sources, done=0.1 if betweenness is None else 0.5)
+    diagonals = draft.exact_diagonals() or estimates
+    del draft  # The measures need no solver, and may need its memory.
+    lease.report("measuring", 0.9)
+    measures.save(lease, snapshot, workload, diagonals, betweenness, threads)
+    return _publish(lease, snapshot)
 
 
 def _rank_block(lease: Lease, threads: int) -> str:
-    database, unit = lease.database, lease.unit
+    unit = lease.unit
     draft = recent_drafts.take(unit.job_id)
     if draft is None:
         lease.report("solving", 0)
-        snapshot, workload = _reopen(lease)
-        plan = _plan(lease, workload, snapshot.method, threads)
-        draft = Draft(snapshot, workload, plan, workload.solve(plan, threads))
+        snapshot, handover = _find_draft(lease)
+        workload = _reopen(lease, snapshot, handover)
+        plan = _plan(lease, workload, snapshot.solver, threads)
+        draft = Draft(snapshot, workload, plan, workload.solve(plan, threads), handover.sharing)
     recent_drafts.keep(unit.job_id, draft)
     sources = np.array_split(draft.workload.sources, unit.blocks)[unit.block]
 
-    with leases.transaction(database, unit) as connection:
-        estimates = draft.rank(lease, connection, sources, done=0)
+    if unit.attempts:
+        numbers = draft.workload.graph_data.numbers[sources]
+        with lease.transaction() as connection:
+            results.discard_rankings(connection, draft.snapshot.id, numbers)
+    estimates = _rank(lease, draft, sources, done=0)
+    with lease.transaction() as connection:
         if draft.plan.method == "bounded":
-            named = {f"{_SCRATCH}diagonal/{v}/{unit.block}": d for v, d in estimates.items()}
-            arrays.save(connection, draft.snapshot.id, named)
-        leases.finish_block(connection, unit)
+            split_jobs.save_estimates(connection, draft.snapshot.id, unit.block, estimates)
+        leases.finish_block(connection, lease.unit)
     return f"ranked block {unit.block + 1} of {unit.blocks}"
 
 
 def _finish_split_job(lease: Lease, threads: int) -> str:
-    unit = lease.unit
-    draft = recent_drafts.take(unit.job_id)
     lease.report("measuring", 0)
-    with leases.transaction(lease.database, unit) as connection:
-        snapshot = _find_draft(connection, lease)
-        betweenness = snapshot.betweenness_revision
-        if snapshot.method == "bounded":
-            workload = draft.workload if draft else _reopen(lease)[1]
-            pieces = arrays.load(connection, snapshot.id, f"{_SCRATCH}diagonal/")
-            estimates = {
-                variant: np.concatenate([pieces[f"{variant}/{b}"] for b in range(unit.blocks)])
-                for variant in workload.stored(workload.settings.variants)
-            }
-            betweenness = _measure_from(estimates, lease, connection, snapshot, workload, threads)
-        arrays.discard(connection, snapshot.id, _SCRATCH)
-        return _publish(lease, connection, snapshot, betweenness)
+    snapshot, handover = _find_draft(lease)
+    draft = recent_drafts.take(lease.unit.job_id)
+    workload = draft.workload if draft else _reopen(lease, snapshot, handover)
+    del draft  # The measures need no solver, and may need its memory.
+    with lease.transaction() as connection:
+        results.discard_measures(connection, snapshot.id)
+        diagonals = snapshot_arrays.load_diagonals(connection, snapshot.id)
+        if snapshot.solver == "bounded":
+            blocks, variants = lease.unit.blocks, workload.variants
+            diagonals = split_jobs.load_estimates(connection, snapshot.id, blocks, variants)
+    measures.save(lease, snapshot, workload, diagonals, handover.betweenness, threads)
+    return _publish(lease, snapshot)
 
 
-def _read(lease: Lease) -> Workload | None:
-    """Read the newest revision, or end the job if an earlier one has already scored it."""
-    database, unit = lease.database, lease.unit
-    lease.report("reading", 0)
-    with leases.reading(database, unit) as connection:
-        graph = revisions.find_graph(connection, unit.graph)
-        if graph.id != unit.graph_id:  # deleted, and made again under the same name
-            raise LeaseLostError
-        if unit.trigger != "change" or graph.revision > graph.scored_revision:
-            settings = GraphSettings.model_validate(graph.settings)
-            graphs.check_stored_scores(settings, graph.agents, database.settings)
-            loading.check_memory(connection, graph, database.settings.job_memory_bytes)
-            _make_room(lease, graph.edges * _PLANNING_BYTES_PER_EDGE)
-            graph_data = loading.read(connection, graph)
-            return Workload(graph_data, settings, choose_sources(graph_data, settings))
-    with leases.transaction(database, unit) as connection:
-        leases.hold(connection, unit)
-        lifecycle.note(connection, unit.job_id, revision=graph.revision)
-        lifecycle.finish(connection, unit.job_id, "succeeded")
-    return None
-
-
-def _start_draft(lease: Lease, workload: Workload, threads: int) -> Draft:
-    database, unit = lease.database, lease.unit
+def _solve(lease: Lease, workload: Workload, threads: int) -> Draft:
+    """Draft a full snapshot, solve its graph, and store all of it that is known by then."""
     lease.report("planning", 0.05)
     plan = _plan(lease, workload, workload.settings.method, threads)
-    with leases.transaction(database, unit) as connection:
-        leases.hold(connection, unit)
-        nightly = unit.trigger == "nightly"
+    with lease.transaction() as connection:
+        leases.hold(connection, lease.unit)
         snapshot = snapshots.draft(
-            connection, unit.graph_id, workload.graph_data, workload.settings, plan, nightly=nightly
+            connection,
+            lease.unit.graph_id,
+            workload.graph_data,
+            workload.settings,
+            solver=plan.method,
+            error_bound=plan.error_bound,
+            confidence=plan.confidence,
+            nightly=lease.unit.trigger == "nightly",
         )
-        facts = {"snapshot_id": snapshot.id, "revision": snapshot.revision, "method": plan.method}
-        lifecycle.note(connection, unit.job_id, **facts)
+        leases.note_draft(connection, lease.unit, snapshot, len(workload.sources))
     lease.report("solving", 0.1)
-    return Draft(snapshot, workload, plan, workload.solve(plan, threads))
+    draft = Draft(snapshot, workload, plan, workload.solve(plan, threads), np.empty(0, np.intp))
+    diagonals = draft.exact_diagonals()
+    with lease.transaction() as connection:
+        snapshot_arrays.save_graph_data(connection, snapshot.id, workload.graph_data)
+        snapshot_arrays.save_diagonals(connection, snapshot.id, diagonals)
+    return draft
+
+
+def _rank(lease: Lease, draft: Draft, sources: Indices, done: float) -> dict[Variant, Floats]:
+    """Store these sources' rankings, and return their entries of each variant's diagonal.
+
+    ``done`` is the unit's progress so far.
+    """
+    workload, numbers = draft.workload, draft.workload.graph_data.numbers
+    diagonals = {variant: np.full(len(sources), np.nan) for variant in workload.variants}
+    lease.report("ranking", done)
+    for count, chunk in enumerate(
+        workload.rank(draft.plan, draft.scorer, sources, draft.sharing), 1
+    ):
+        for variant, found in chunk.items():
+            rows = results.encode_rankings(draft.snapshot.id, variant, numbers, found)
+            with lease.transaction() as connection:
+                results.save_rankings(connection, rows)
+            diagonals[variant][np.searchsorted(sources, found.sources)] = found.diagonal
+        share = min(count * draft.plan.block_size / len(sources), 1)
+        lease.report("ranking", done + (0.9 - done) * share)
+    if len(draft.sharing):
+        shared = np.isnan(diagonals["blocked"])
+        diagonals["blocked"][shared] = diagonals["base"][shared]
+    return diagonals
 
 
 def _plan(lease: Lease, workload: Workload, method: MethodChoice, threads: int) -> Plan:
-    _make_room(lease, workload.graph_data.ratings.transitions.nnz * _PLANNING_BYTES_PER_EDGE)
-    plan = workload.plan(method, lease.database.settings.job_memory_bytes, threads)
-    _make_room(lease, plan.memory_bytes)
+    budget, edges = lease.settings.job_memory_bytes, workload.graph_data.ratings.transitions.nnz
+    recent_drafts.shrink_to(budget - edges * inputs.PLANNING_BYTES_PER_EDGE)
+    plan = workload.plan(method, budget, threads)
+    recent_drafts.shrink_to(budget - plan.memory_bytes)
     return plan
 
 
-def _make_room(lease: Lease, needed_bytes: int) -> None:
-    recent_drafts.shrink_to(lease.database.settings.job_memory_bytes - needed_bytes)
-
-
 def _count_blocks(lease: Lease, draft: Draft) -> int:
-    settings, seconds = lease.database.settings, draft.plan.ranking_seconds
+    settings, seconds = lease.settings, draft.plan.ranking_seconds
     if seconds <= settings.split_seconds:
         return 1
     return min(
@@ -171,41 +171,27 @@ def _count_blocks(lease: Lease, draft: Draft) -> int:
     )
 
 
-def _reopen(lease: Lease) -> tuple[Snapshot, Workload]:
-    with leases.reading(lease.database, lease.unit) as connection:
-        snapshot = _find_draft(connection, lease)
-        graph_data = snapshots.load_graph_data(connection, snapshot)
-        sources = arrays.load(connection, snapshot.id, f"{_SCRATCH}sources")[""]
-    return snapshot, Workload(graph_data, GraphSettings.model_validate(snapshot.settings), sources)
+def _find_draft(lease: Lease) -> tuple[Snapshot, Handover]:
+    with lease.reading() as connection:
+        snapshot = snapshots.find(connection, lease.unit.snapshot_id)
+        if snapshot is None or snapshot.computed_at:
+            raise LeaseLostError
+        return snapshot, split_jobs.load_handover(connection, snapshot.id)
 
 
-def _find_draft(connection: Connection, lease: Lease) -> Snapshot:
-    snapshot = snapshots.find(connection, lease.unit.snapshot_id)
-    if snapshot is None:
-        raise LeaseLostError
-    return snapshot
+def _reopen(lease: Lease, snapshot: Snapshot, handover: Handover) -> Workload:
+    with lease.reading() as connection:
+        assemble = snapshot_arrays.fetch_graph_data(connection, snapshot)
+    return Workload.of(
+        assemble(), GraphSettings.model_validate(snapshot.settings), handover.sources
+    )
 
 
-def _measure_from(
-    estimates: Mapping[Variant, Floats],
-    lease: Lease,
-    connection: Connection,
-    snapshot: Snapshot,
-    workload: Workload,
-    threads: int,
-) -> int | None:
-    """Store a bounded snapshot's measures. Its walks estimate the diagonals if all were ranked."""
-    size = len(workload.graph_data.agents)
-    whole = {v: values for v, values in estimates.items() if v in DIAGONALS and len(values) == size}
-    return measures.save(lease, connection, snapshot, workload, whole, None, threads)
-
-
-def _publish(
-    lease: Lease, connection: Connection, snapshot: Snapshot, betweenness: int | None
-) -> str:
+def _publish(lease: Lease, snapshot: Snapshot) -> str:
     lease.report("publishing", 0.95)
-    leases.hold(connection, lease.unit, publishing=True)
-    snapshots.note_betweenness(connection, snapshot.id, betweenness)
-    snapshots.publish(connection, snapshot)
-    lifecycle.finish(connection, lease.unit.job_id, "succeeded")
+    with lease.transaction() as connection:
+        split_jobs.discard(connection, snapshot.id)
+        leases.hold(connection, lease.unit, publishing=True)
+        snapshots.publish(connection, snapshot)
+        leases.succeed(connection, lease.unit)
     return f"published revision {snapshot.revision}"

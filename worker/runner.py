@@ -2,8 +2,10 @@
 
 import logging
 import socket
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from trustwalk._internal import thread_count
 from trustwalk.config.logs import hide_secrets, log_fields
@@ -18,6 +20,7 @@ _log = logging.getLogger(__name__)
 
 _LONGEST_REASON = 1000
 _LONGEST_YIELD_SECONDS = 60
+_SMALL_JOB_POLL_SECONDS = 1
 
 # Since when this process has put other units before blocks.
 _yielding_since = time.monotonic()
@@ -34,16 +37,10 @@ def take_unit(database: Database, wake: Callable[[float], None]) -> None:
         return
     if leases.is_work_due(database):
         wake(0)
-    with log_fields(job_id=unit.job_id, graph=unit.graph):
-        retry_seconds = run_unit(database, unit)
-    if retry_seconds is not None:
-        wake(retry_seconds)
-    if leases.is_work_due(database):
-        wake(0)
-    else:
+    with _small_jobs_meanwhile(database, wake):
+        _see_through(database, unit, wake)
+    if not leases.is_work_due(database):
         recent_drafts.clear()
-    if unit.kind != "block":
-        retention.prune_snapshots(database, unit.graph_id)
 
 
 def run_unit(database: Database, unit: WorkUnit) -> float | None:
@@ -58,6 +55,41 @@ def run_unit(database: Database, unit: WorkUnit) -> float | None:
     level = logging.DEBUG if unit.kind == "block" else logging.INFO
     _log.log(level, outcome, extra={"fields": {"seconds": round(time.monotonic() - started, 3)}})
     return None
+
+
+def _see_through(database: Database, unit: WorkUnit, wake: Callable[[float], None]) -> None:
+    """Run a claimed unit, call for whatever follows it, and prune what it has superseded."""
+    with log_fields(job_id=unit.job_id, graph=unit.graph):
+        retry_seconds = run_unit(database, unit)
+    if retry_seconds is not None:
+        wake(retry_seconds)
+    if leases.is_work_due(database):
+        wake(0)
+    if unit.kind != "block":
+        retention.prune_snapshots(database, unit.graph_id)
+
+
+@contextmanager
+def _small_jobs_meanwhile(database: Database, wake: Callable[[float], None]) -> Iterator[None]:
+    """While a unit runs long, have a thread run the small jobs that no idle process has taken."""
+    ended = threading.Event()
+
+    def serve() -> None:
+        pause = _SMALL_JOB_POLL_SECONDS
+        while not ended.wait(pause):
+            pause = _SMALL_JOB_POLL_SECONDS
+            with suppress(UnavailableError):
+                if unit := leases.claim(database, socket.gethostname(), small_only=True):
+                    _see_through(database, unit, wake)
+                    pause = 0
+
+    thread = threading.Thread(target=serve, name="small jobs", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
 
 
 def _claim(database: Database) -> WorkUnit | None:

@@ -3,10 +3,10 @@
 import uuid
 from typing import Annotated
 
-from fastapi import Query, Request, Response
+from fastapi import HTTPException, Query, Request, Response
 
 from trustwalk import schemas
-from trustwalk.api.access import needs, require_graph
+from trustwalk.api.access import caller_of, needs
 from trustwalk.api.routes import GRAPH, guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.models.jobs import lifecycle
@@ -37,5 +37,8 @@ async def list_jobs(
 async def get_job(request: Request, job_id: uuid.UUID) -> schemas.Job:
     """A job's state, progress and error."""
     job = await service_of(request).read(lifecycle.get_job, job_id)
-    require_graph(request, job.graph)
+    allowed = caller_of(request).graphs
+    if allowed is not None and job.graph not in allowed:
+        # The graph's name is not this key's to know.
+        raise HTTPException(403, "this key has no access to that job's graph")
     return job

@@ -19,6 +19,7 @@ from trustwalk.models.db import tables
 from trustwalk.models.db.database import Database, set_local, wake_after_commit
 from trustwalk.models.jobs import lifecycle, queue
 from trustwalk.models.store import events
+from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import JobTrigger
 
 _LOST = "the worker stopped answering: it was killed, ran out of memory, or lost the database"
@@ -28,7 +29,7 @@ _HELD = "trustwalk_lease_held"
 
 _UNIT = """
     s.id, s.token, s.kind, s.block, s.attempts, s.job_id, j.trigger, j.betweenness, j.snapshot_id,
-    j.blocks, j.graph_id, g.name AS graph
+    j.must_be_full, j.blocks, j.graph_id, g.name AS graph
 """
 
 _STARTABLE = """
@@ -38,11 +39,17 @@ _STARTABLE = """
     )
 """
 
+# A job is small if its graph is, and then takes about a second.
+_SMALL_EDGES = 50_000
+_FITS = f"""(NOT :small_only OR (
+    SELECT edges <= {_SMALL_EDGES} FROM trustwalk.graphs WHERE id = j.graph_id
+))"""
+
 _START_JOB = text(f"""
     WITH started AS (
         UPDATE trustwalk.jobs SET state = 'running', attempts = 1, started_at = clock_timestamp()
         WHERE state = 'queued' AND id = (
-            SELECT j.id FROM {_STARTABLE} AND j.run_at <= now()
+            SELECT j.id FROM {_STARTABLE} AND j.run_at <= now() AND {_FITS}
             ORDER BY j.trigger = 'nightly', j.run_at LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
         ) RETURNING id
     )
@@ -53,12 +60,14 @@ _START_JOB = text(f"""
 _CLAIM = text(f"""
     UPDATE trustwalk.steps s
     SET token = gen_random_uuid(), lease_until = now() + make_interval(secs => :lease),
-        host = :host, stage = NULL, progress = 0
+        host = :host, stage = NULL, progress = 0, commits = 0
     FROM trustwalk.jobs j JOIN trustwalk.graphs g ON g.id = j.graph_id
     WHERE j.id = s.job_id AND s.token IS NULL AND s.id = (
-        SELECT id FROM trustwalk.steps WHERE token IS NULL AND run_at <= now()
-        ORDER BY (kind = 'block') <> :blocks_first, block, id
-        LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
+        SELECT u.id FROM trustwalk.steps u JOIN trustwalk.jobs j ON j.id = u.job_id
+        WHERE u.token IS NULL AND u.run_at <= now()
+          AND {_FITS} AND (u.kind = 'solve' OR NOT :small_only)
+        ORDER BY (u.kind = 'block') <> :blocks_first, u.block, u.id
+        LIMIT 1 FOR NO KEY UPDATE OF u SKIP LOCKED
     )
     RETURNING {_UNIT}
 """)
@@ -127,18 +136,29 @@ class WorkUnit:
     trigger: JobTrigger
     betweenness: bool
     snapshot_id: int | None
+    must_be_full: bool
     blocks: int
     graph_id: int
     graph: str
+    #: How many transactions the worker has committed for it. If the database knows of fewer, a
+    #: crash or a failover has undone some, and the lease counts as lost.
+    commits: int = 0
 
 
-def claim(database: Database, host: str, *, blocks_first: bool = False) -> WorkUnit | None:
-    """Lease the most pressing unit, starting a job if one is due."""
+def claim(
+    database: Database, host: str, *, blocks_first: bool = False, small_only: bool = False
+) -> WorkUnit | None:
+    """Lease the most pressing unit, starting a job if one is due. It may have to be a small job."""
     lease = database.settings.lease_seconds
-    parameters = {"lease": lease, "host": host, "blocks_first": blocks_first}
+    parameters = {
+        "lease": lease,
+        "host": host,
+        "blocks_first": blocks_first,
+        "small_only": small_only,
+    }
     with database.transaction() as connection:
         queue.limit_stalls(connection)
-        connection.execute(_START_JOB)
+        connection.execute(_START_JOB, parameters)
         row = connection.execute(_CLAIM, parameters).first()
     return None if row is None else WorkUnit(*row)
 
@@ -201,8 +221,9 @@ def hold(connection: Connection, unit: WorkUnit, *, publishing: bool = False) ->
     connection.execute(graph.with_for_update(key_share=True, read=not publishing))
     job = select(tables.jobs.c.id).where(tables.jobs.c.id == unit.job_id)
     connection.execute(job.with_for_update(key_share=True))
-    mine = select(units.id).where(units.id == unit.id, units.token == unit.token)
-    if connection.execute(mine.with_for_update()).first() is None:
+    mine = (units.id == unit.id) & (units.token == unit.token) & (units.commits >= unit.commits)
+    counted = update(tables.steps).where(mine).values(commits=units.commits + 1)
+    if not connection.execute(counted).rowcount:
         raise LeaseLostError
     connection.info[_HELD] = True
 
@@ -215,7 +236,7 @@ def split(connection: Connection, unit: WorkUnit, blocks: int) -> None:
         insert(tables.steps).values(job_id=unit.job_id, kind="block"),
         [{"block": block} for block in range(blocks)],
     )
-    lifecycle.note(connection, unit.job_id, blocks=blocks)
+    note(connection, unit, blocks=blocks)
     wake_after_commit(connection)
 
 
@@ -231,6 +252,33 @@ def finish_block(connection: Connection, unit: WorkUnit) -> None:
     ).scalar_one()
     if done == unit.blocks:
         connection.execute(insert(tables.steps).values(job_id=unit.job_id, kind="publish"))
+
+
+def note(connection: Connection, unit: WorkUnit, **facts: object) -> None:
+    """Record what the unit's job has found out, such as its revision or method."""
+    hold(connection, unit)
+    connection.execute(update(tables.jobs).where(tables.jobs.c.id == unit.job_id).values(facts))
+
+
+def note_draft(
+    connection: Connection, unit: WorkUnit, draft: Snapshot, sources_ranked: int
+) -> None:
+    """Record the job's draft, which keeps it from being pruned."""
+    note(
+        connection,
+        unit,
+        snapshot_id=draft.id,
+        revision=draft.revision,
+        method=draft.method,
+        incremental=draft.is_incremental,
+        sources_ranked=sources_ranked,
+    )
+
+
+def succeed(connection: Connection, unit: WorkUnit) -> None:
+    """End a job with its last unit."""
+    hold(connection, unit)
+    lifecycle.finish(connection, unit.job_id, "succeeded")
 
 
 def fail(database: Database, unit: WorkUnit, error: str, *, refused: bool = False) -> float | None:

@@ -24,6 +24,7 @@ PROGRESS_BEFORE_BLOCKS = 0.1
 _DESCRIBE = f"""
     SELECT j.id, g.name AS graph, j.trigger, j.state, j.blocks, j.blocks_done, j.attempts,
            j.revision, j.method, j.error, j.created_at, j.started_at, j.finished_at, unit.stage,
+           j.incremental, j.sources_ranked,
            CASE WHEN j.state = 'succeeded' THEN 1
                 WHEN j.blocks > 0 THEN (j.blocks_done + unit.in_blocks) / j.blocks
                     * (0.95 - {PROGRESS_BEFORE_BLOCKS}) + {PROGRESS_BEFORE_BLOCKS}
@@ -71,7 +72,9 @@ def request_job(database: Database, graph: str, new: NewJob) -> Job:
         graph_id = connection.execute(find.with_for_update(read=True, key_share=True)).scalar()
         if graph_id is None:
             raise revisions.unknown_graph(graph)
-        job_id = queue.at_once(connection, graph_id, "manual", betweenness=new.betweenness)
+        job_id = queue.at_once(
+            connection, graph_id, "manual", betweenness=new.betweenness, full=new.full
+        )
         return _describe(connection, job_id)
 
 
@@ -99,11 +102,6 @@ def queue_neglected(database: Database) -> None:
         wait = {"wait": database.settings.recover_seconds}
         for graph_id in connection.execute(_NEGLECTED, wait).scalars().all():
             queue.at_once(connection, graph_id, "change")
-
-
-def note(connection: Connection, job_id: uuid.UUID, **facts: object) -> None:
-    """Record what a running job has found out, such as its revision or method."""
-    connection.execute(update(tables.jobs).where(tables.jobs.c.id == job_id).values(facts))
 
 
 def finish(

@@ -28,7 +28,7 @@ def run_if_due(database: Database, now: datetime.datetime) -> int | None:
         locked = every_graph.with_for_update(read=True, key_share=True, skip_locked=True)
         graph_ids = connection.execute(locked).scalars().all()
         for graph_id in graph_ids:
-            queue.at_once(connection, graph_id, "nightly", betweenness=True)
+            queue.at_once(connection, graph_id, "nightly", betweenness=True, full=True)
     return len(graph_ids)
 
 

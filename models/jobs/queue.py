@@ -13,8 +13,9 @@ _LONGEST_STALL = "10s"
 
 # Each request moves the start to its own delay from now, but never past the earliest deadline.
 _QUEUE = text("""
-    INSERT INTO trustwalk.jobs AS job (graph_id, trigger, betweenness, run_at, deadline)
-    SELECT :graph, :trigger, :betweenness,
+    INSERT INTO trustwalk.jobs AS job
+        (graph_id, trigger, betweenness, must_be_full, run_at, deadline)
+    SELECT :graph, :trigger, :betweenness, :full,
            now + make_interval(secs => least(:delay, :longest)),
            now + make_interval(secs => :longest)
     FROM clock_timestamp() AS now
@@ -22,6 +23,7 @@ _QUEUE = text("""
         trigger = CASE WHEN excluded.trigger = 'change' OR job.trigger = 'nightly'
                        THEN job.trigger ELSE excluded.trigger END,
         betweenness = job.betweenness OR excluded.betweenness,
+        must_be_full = job.must_be_full OR excluded.must_be_full,
         run_at = least(excluded.run_at, job.deadline),
         deadline = least(excluded.deadline, job.deadline)
     RETURNING id
@@ -30,16 +32,20 @@ _QUEUE = text("""
 
 def after_change(connection: Connection, graph_id: int, settings: Settings) -> uuid.UUID:
     """Queue a job that starts when writes pause, and after ``max_wait_seconds`` at the latest."""
-    return _queue(
-        connection, graph_id, "change", False, settings.debounce_seconds, settings.max_wait_seconds
-    )
+    delay, longest = settings.debounce_seconds, settings.max_wait_seconds
+    return _queue(connection, graph_id, "change", delay=delay, longest=longest)
 
 
 def at_once(
-    connection: Connection, graph_id: int, trigger: JobTrigger, *, betweenness: bool = False
+    connection: Connection,
+    graph_id: int,
+    trigger: JobTrigger,
+    *,
+    betweenness: bool = False,
+    full: bool = False,
 ) -> uuid.UUID:
-    """Queue a job that is due now."""
-    return _queue(connection, graph_id, trigger, betweenness, 0, 0)
+    """Queue a job that is due now. A ``full`` one is never incremental."""
+    return _queue(connection, graph_id, trigger, betweenness=betweenness, full=full)
 
 
 def limit_stalls(connection: Connection, *, wait_for_locks: bool = False) -> None:
@@ -52,22 +58,10 @@ def limit_stalls(connection: Connection, *, wait_for_locks: bool = False) -> Non
 
 
 def _queue(
-    connection: Connection,
-    graph_id: int,
-    trigger: JobTrigger,
-    betweenness: bool,
-    delay: float,
-    longest: float,
+    connection: Connection, graph_id: int, trigger: JobTrigger, **options: float
 ) -> uuid.UUID:
     wake_after_commit(connection)
-    job_id: uuid.UUID = connection.execute(
-        _QUEUE,
-        {
-            "graph": graph_id,
-            "trigger": trigger,
-            "betweenness": betweenness,
-            "delay": delay,
-            "longest": longest,
-        },
-    ).scalar_one()
+    defaults = {"betweenness": False, "full": False, "delay": 0, "longest": 0}
+    parameters = {"graph": graph_id, "trigger": trigger, **defaults, **options}
+    job_id: uuid.UUID = connection.execute(_QUEUE, parameters).scalar_one()
     return job_id

@@ -7,27 +7,29 @@ from sqlalchemy import ColumnElement, Connection, delete, func, select, text, up
 
 from trustwalk.models.db import tables
 from trustwalk.models.db.database import Database, set_local, typed_rows
+from trustwalk.models.db.tables.results import MEASURE_TABLES
 from trustwalk.models.jobs import queue
 from trustwalk.models.store import events
 
 _snapshots = tables.snapshots
-_DETAILS = (tables.rankings, tables.centralities, tables.seed_rankings)
+_DETAILS = (tables.rankings, *MEASURE_TABLES)
 # The snapshot before the published one stays detailed for those who are paging through it.
 _DETAILED = 2
 
-# A superseded snapshot loses its rankings, then its other details, and at last its arrays.
+# A superseded snapshot loses its rankings, then its measures, and at last its arrays. A full one
+# keeps all that any incremental snapshot which shares with it would keep.
 _SURPLUS = text("""
     WITH aged AS (
-        SELECT s.id, s.nightly, s.revision < g.erased_revision AS before_erasure,
+        SELECT s.id, s.base_id, s.nightly, s.revision < g.erased_revision AS before_erasure,
                row_number() OVER (PARTITION BY g.id ORDER BY s.id DESC) AS age,
                row_number() OVER (PARTITION BY g.id, s.nightly ORDER BY s.id DESC) AS age_in_kind
         FROM trustwalk.snapshots s JOIN trustwalk.graphs g ON g.id = s.graph_id
         WHERE s.computed_at IS NOT NULL AND g.id = coalesce(:graph, g.id)
     ), judged AS (
-        SELECT id, age,
-               before_erasure OR (age > :keep AND NOT (nightly AND age_in_kind <= :keep_nightly))
-                   AS unwanted
-        FROM aged WHERE age > 1
+        SELECT needed AS id, min(age) AS age, bool_and(
+            before_erasure OR (age > :keep AND NOT (nightly AND age_in_kind <= :keep_nightly))
+        ) AS unwanted
+        FROM aged, unnest(ARRAY[id, base_id]) AS needed GROUP BY needed HAVING min(age) > 1
         UNION ALL
         SELECT id, 0, true FROM trustwalk.snapshots s
         WHERE computed_at IS NULL AND graph_id = coalesce(:graph, graph_id) AND NOT EXISTS (
@@ -44,10 +46,9 @@ _SURPLUS = text("""
 """)
 
 # Autovacuum looks once a minute, by when a busy graph has written dozens of snapshots.
-_VACUUM = """
-    VACUUM (SKIP_LOCKED, TRUNCATE false) trustwalk.rankings, trustwalk.centralities,
-        trustwalk.seed_rankings, trustwalk.arrays
-"""
+_VACUUM = "VACUUM (SKIP_LOCKED, TRUNCATE false) " + ", ".join(
+    table.fullname for table in (*_DETAILS, tables.arrays)
+)
 
 
 class _Surplus(NamedTuple):
@@ -71,12 +72,12 @@ def prune_snapshots(database: Database, graph_id: int | None = None) -> None:
         if not rows:
             return
         superseded = [row.id for row in rows]
-        rankings = delete(tables.rankings).where(tables.rankings.c.snapshot_id.in_(superseded))
-        freed = connection.execute(rankings).rowcount
+        connection.execute(
+            delete(tables.rankings).where(tables.rankings.c.snapshot_id.in_(superseded))
+        )
         _delete_details(connection, [row.id for row in rows if row.age > _DETAILED])
         delete_snapshots(connection, _snapshots.c.id.in_([row.id for row in rows if row.unwanted]))
-    if freed:
-        database.fetch(_VACUUM)
+    database.fetch(_VACUUM)
 
 
 def prune_records(database: Database) -> None:

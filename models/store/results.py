@@ -1,27 +1,32 @@
 """Writing a job's scores into its snapshot."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, delete, select, text
 
 from trustwalk._arrays import Floats, Indices
 from trustwalk._internal import Rankings, rank
 from trustwalk._vocabulary import SeedMeasure, Variant
-from trustwalk.models.db import bulk, tables
+from trustwalk.models.db import arrays, bulk, tables
+from trustwalk.models.db.tables.results import MEASURE_TABLES
 from trustwalk.models.store import loading, snapshots
 
 _RANKING_COLUMNS = ("snapshot_id", "variant", "source", "complete", "targets", "scores")
 # These are times, so the most central agent has the lowest.
 _ASCENDING = ("closeness", "mean_commute_time")
 
+_DISCARD_RANKINGS = text("""
+    DELETE FROM trustwalk.rankings
+    WHERE snapshot_id = :snapshot AND variant = :variant
+      AND source = ANY(CAST(:sources AS integer[]))
+""")
 
-def save_rankings(
-    connection: Connection, snapshot_id: int, variant: Variant, numbers: Indices, found: Rankings
-) -> None:
-    """Store one row for each source, with its targets and their scores as arrays."""
+
+def encode_rankings(snapshot_id: int, variant: Variant, numbers: Indices, found: Rankings) -> bytes:
+    """Return one row for each source, with its targets and their scores as arrays."""
     head = (snapshot_id.to_bytes(8), variant.encode())
     rows = [
         bulk.row(*head, source.to_bytes(4), bytes([complete]), targets, scores)
@@ -33,16 +38,46 @@ def save_rankings(
             strict=True,
         )
     ]
-    bulk.copy_in(connection, "rankings", _RANKING_COLUMNS, b"".join(rows))
+    return b"".join(rows)
+
+
+def save_rankings(connection: Connection, rows: bytes) -> None:
+    """Store rows that :func:`encode_rankings` has made."""
+    bulk.copy_in(connection, "rankings", _RANKING_COLUMNS, rows)
+
+
+def discard_rankings(connection: Connection, snapshot_id: int, sources: Indices) -> None:
+    """Delete the rows of these sources, given by number, in every variant."""
+    for variant in get_args(Variant):
+        chosen = {"snapshot": snapshot_id, "variant": variant, "sources": sources.tolist()}
+        connection.execute(_DISCARD_RANKINGS, chosen)
+
+
+def discard_measures(connection: Connection, snapshot_id: int) -> None:
+    """Delete whatever measures an earlier attempt has stored in a draft."""
+    arrays.discard(connection, snapshot_id, "factors/")
+    for table in MEASURE_TABLES:
+        connection.execute(delete(table).where(table.c.snapshot_id == snapshot_id))
+
+
+def places_in(measures: Mapping[str, Floats]) -> dict[str, Indices]:
+    """Return each agent's place in each measure, from the most central down."""
+    return {
+        name: _places(1 / values if name in _ASCENDING else values)
+        for name, values in measures.items()
+    }
 
 
 def save_centralities(
-    connection: Connection, snapshot_id: int, numbers: Indices, measures: Mapping[str, Floats]
+    connection: Connection,
+    snapshot_id: int,
+    numbers: Indices,
+    measures: Mapping[str, Floats],
+    places: Mapping[str, Indices],
 ) -> None:
     """Store each agent's value and place in each measure. A betweenness of NaN is left null."""
     columns: dict[str, NDArray[Any]] = dict(measures)
-    for name, values in measures.items():
-        columns[f"{name}_place"] = _places(1 / values if name in _ASCENDING else values)
+    columns |= {f"{name}_place": values for name, values in places.items()}
     lacking = np.isnan(measures.get("betweenness", np.zeros(len(numbers))))
     for rows, left_out in ((~lacking, ()), (lacking, ("betweenness", "betweenness_place"))):
         chosen = {name: values[rows] for name, values in columns.items() if name not in left_out}
@@ -60,17 +95,16 @@ def save_seed_ranking(
     numbers: Indices,
     scores: Floats,
 ) -> None:
-    """Store every non-zero score of one seed set, variant and measure, in order."""
-    order = rank(scores, None)
+    """Store the ranking of one seed set, variant and measure: agents' numbers and their scores."""
     seed_set, variant, measure = (part.encode() for part in name)
     columns: dict[str, bulk.CopyColumn] = {
         "snapshot_id": snapshot_id.to_bytes(8),
         "seed_set": seed_set,
         "variant": variant,
         "measure": measure,
-        "place": np.arange(1, len(order) + 1, dtype=np.int32),
-        "agent": numbers[order],
-        "score": scores[order],
+        "place": np.arange(1, len(numbers) + 1, dtype=np.int32),
+        "agent": numbers,
+        "score": scores,
     }
     bulk.write_columns(connection, "seed_rankings", columns)
 
@@ -81,6 +115,7 @@ def earlier_betweenness(
     """Return the published betweenness of these agents, NaN for new ones, and its revision."""
     published = select(tables.graphs.c.snapshot_id).where(tables.graphs.c.id == graph_id)
     snapshot = snapshots.find(connection, connection.execute(published).scalar())
+    snapshot = snapshot and snapshots.base_of(connection, snapshot)
     if snapshot is None or snapshot.betweenness_revision is None:
         return None
     rows = bulk.read_columns(

@@ -42,6 +42,9 @@ jobs = Table(
     required("created_at", Time, func.clock_timestamp()),
     Column("started_at", Time),
     Column("finished_at", Time),
+    required("must_be_full", Boolean, false()),
+    required("incremental", Boolean, false()),
+    Column("sources_ranked", Integer),
     CheckConstraint("state IN ('queued', 'running', 'succeeded', 'failed')", name="state"),
     Index(None, "graph_id", "created_at"),
     Index(None, "finished_at"),
@@ -64,6 +67,8 @@ steps = Table(
     Column("host", Text),
     Column("stage", Text),
     required("progress", Double, "0"),
+    # How many transactions its present worker has committed.
+    required("commits", Integer, "0"),
     CheckConstraint("kind IN ('solve', 'block', 'publish')", name="kind"),
     Index(None, "job_id"),
 )

@@ -19,6 +19,10 @@ from trustwalk.models.db.tables.columns import Time, metadata, owner, required
 # A snapshot is a draft until it has a computed_at. Without flags its variants are all equal, and
 # only base is stored. Only the newest snapshots are detailed, with rows of centralities and seed
 # rankings; older ones keep just their arrays.
+#
+# An incremental snapshot holds only what has changed, and shares the rest with the full snapshot
+# that base_id names. A full one names itself. "method" describes the stored rankings, and is
+# bounded as soon as any lag; "solver" is the method by which the graph is solved.
 snapshots = Table(
     "snapshots",
     metadata,
@@ -36,6 +40,8 @@ snapshots = Table(
     Column("betweenness_revision", BigInteger),
     required("nightly", Boolean),
     required("detailed", Boolean, "true"),
+    required("base_id", BigInteger),
+    required("solver", Text),
     Index(None, "graph_id"),
 )
 
@@ -48,6 +54,7 @@ arrays = Table(
     required("data", LargeBinary),
 )
 
+# A source with no row in a stored variant shares its row in base.
 rankings = Table(
     "rankings",
     metadata,
@@ -90,3 +97,6 @@ seed_rankings = Table(
     required("score", Double),
     Index(None, "agent", "snapshot_id"),
 )
+
+#: The tables, besides rankings and arrays, that only a full job fills. Each has a snapshot_id.
+MEASURE_TABLES = (centralities, seed_rankings)

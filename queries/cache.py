@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from trustwalk._internal import Factors, TrustChain, TrustGraph, chain_of
 from trustwalk.config.settings import Settings
-from trustwalk.models.store import loading, snapshots
+from trustwalk.models.store import loading, snapshot_arrays, snapshots
 from trustwalk.models.store.loading import GraphData
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.models.store.snapshots import Snapshot
@@ -80,7 +80,7 @@ class GraphCache:
             data = loading.read(connection, graph)
         else:
             data = loading.advance(connection, graph, earlier.data)
-        bounded = snapshot is not None and snapshot.method == "bounded"
+        bounded = snapshot is not None and snapshot.solver == "bounded"
         return self._put(graph, self._unscored(data, bounded=bounded))
 
     def _unscored(self, data: GraphData, *, bounded: bool) -> CachedGraph:
@@ -88,10 +88,10 @@ class GraphCache:
         return CachedGraph(data, graph)
 
     def _load(self, connection: Connection, snapshot: Snapshot) -> CachedGraph:
-        data = snapshots.load_graph_data(connection, snapshot)
-        diagonals = snapshots.load_diagonals(connection, snapshot.id)
-        factors = snapshots.load_factors(connection, snapshot.id, diagonals.get("base"))
-        bounded = snapshot.method == "bounded"
+        data = snapshot_arrays.load_graph_data(connection, snapshot)
+        diagonals = snapshot_arrays.load_diagonals(connection, snapshot.id)
+        factors = snapshot_arrays.load_factors(connection, snapshot.id, diagonals.get("base"))
+        bounded = snapshot.solver == "bounded"
         graph = data.as_graph(diagonals, bounded=bounded, memory_bytes=self._memory_bytes)
         return CachedGraph(data, graph, snapshot.id, factors)
 

@@ -47,7 +47,9 @@ def profile(database: Database, graph: str, agent: str) -> AgentProfile:
             flag=flags.flag_of(connection, number),
             edges_out=edges_out,
             edges_in=edges_in,
-            centralities=standings.standings_of(connection, row, agent, number),
+            centralities=standings.standings_of(connection, snapshot, agent, number)
+            if snapshot
+            else {},
             betweenness_revision=snapshot.betweenness_revision if snapshot else None,
         )
 
@@ -55,11 +57,12 @@ def profile(database: Database, graph: str, agent: str) -> AgentProfile:
 def find_stored(
     connection: Connection, graph: str, min_revision: int = 0, cursor: str | None = None
 ) -> tuple[GraphRow, Snapshot | None]:
-    """Return a graph, and the snapshot to answer from: the cursor's, or else the published one."""
+    """Return a graph, and the full snapshot whose measures the cursor's or published one shares."""
     row = revisions.find_graph(connection, graph)
     graphs.require_revision(graph, row.scored_revision, min_revision)
     pinned = cursors.decode(cursor, cursors.InRanking).snapshot_id
-    return row, snapshots.find_for_page(connection, row, pinned)
+    snapshot = snapshots.find_for_page(connection, row, pinned)
+    return row, snapshot and snapshots.base_of(connection, snapshot)
 
 
 def stamp_of(graph: GraphRow, snapshot: Snapshot | None, *, exact: bool = False) -> Stamp:

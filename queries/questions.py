@@ -1,6 +1,6 @@
 """Explanations, previews of flags, and a pair's history."""
 
-from trustwalk.models.store import agents, graphs, revisions, snapshots
+from trustwalk.models.store import agents, graphs, revisions, snapshot_arrays, snapshots
 from trustwalk.queries.reader import Reader
 from trustwalk.schemas import (
     ExplainedScore,
@@ -40,9 +40,9 @@ def history(reader: Reader, graph: str, query: HistoryQuery) -> History:
         scores = []
         for snapshot in snapshots.kept(connection, row.id):
             # One pair takes one column, so the diagonals and the factors are not loaded.
-            past = snapshots.load_graph_data(connection, snapshot).as_graph(
+            past = snapshot_arrays.load_graph_data(connection, snapshot).as_graph(
                 {},
-                bounded=snapshot.method == "bounded",
+                bounded=snapshot.solver == "bounded",
                 memory_bytes=reader.database.settings.job_memory_bytes,
             )
             score = 0.0

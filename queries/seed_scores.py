@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from sqlalchemy import Connection
 
 from trustwalk.errors import InvalidInputError
+from trustwalk.models.db import cursors
 from trustwalk.models.store import graphs, seeds, standings
 from trustwalk.models.store.standings import RankedPage, SeedList
 from trustwalk.queries import leaderboards, scores
@@ -106,7 +107,15 @@ def _look_up(
         row, snapshot = leaderboards.find_stored(connection, graph, cursor=cursor)
         seeds.find_seed_set(connection, row.id, seed_set)
         graphs.require_revision(graph, row.scored_revision, query.min_revision)
-        stored = snapshot and standings.find_seed_list(connection, snapshot, seed_set, query)
+        # Incremental jobs leave the stored seed scores behind. A later page follows its first.
+        pinned = cursors.decode(cursor, cursors.InRanking).snapshot_id
+        if (
+            not snapshot
+            or snapshot.revision < query.min_revision
+            or pinned not in (None, snapshot.id)
+        ):
+            return None
+        stored = standings.find_seed_list(connection, snapshot, seed_set, query)
         if stored is None:
             return None
         stamp = leaderboards.stamp_of(row, snapshot, exact=query.measure != "pht")

@@ -22,6 +22,7 @@ from trustwalk._engine.markov import (
     factor_pseudoinverse,
 )
 from trustwalk._engine.markov.factors import global_trust
+from trustwalk._engine.patches import replace_rows, widen
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.ratings import Ratings, Rules, combine_ratings, transitions_from
 from trustwalk._engine.solver import Plan, Rankings, Scorer, make_plan, make_scorer
@@ -55,6 +56,8 @@ __all__ = [
     "make_scorer",
     "rank",
     "rank_without",
+    "replace_rows",
     "thread_count",
     "transitions_from",
+    "widen",
 ]

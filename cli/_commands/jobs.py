@@ -22,6 +22,9 @@ def recompute(
     betweenness: Annotated[
         bool, typer.Option("--betweenness", help="Compute it now, even on a large graph.")
     ] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Compute everything anew, even under a tolerance.")
+    ] = False,
     job_wait: JobWait,
     format: AsReply = "table",
 ) -> None:
@@ -34,7 +37,7 @@ def recompute(
     from trustwalk.schemas import NewJob
 
     with open_database() as database:
-        job = request_job(database, graph, NewJob(betweenness=betweenness))
+        job = request_job(database, graph, NewJob(betweenness=betweenness, full=full))
         if job_wait.waits:
             job = wait_for_job(database, job.id, job_wait.timeout)
     show(job, format, _outcome(job))

@@ -168,9 +168,9 @@ class ContentCalls(AboutGraph):
         return _waiting.for_revision(self._api, self._path, revision, timeout)
 
     @operation
-    def recompute(self, *, betweenness: bool = False) -> Procedure[schemas.Job]:
+    def recompute(self, *, betweenness: bool = False, full: bool = False) -> Procedure[schemas.Job]:
         """Queue a job now, or hurry the one that is waiting. Writes queue theirs by themselves."""
-        body = body_of(schemas.NewJob, betweenness=betweenness)
+        body = body_of(schemas.NewJob, betweenness=betweenness, full=full)
         return self._api.fetch(schemas.Job, Call("POST", f"{self._path}/jobs", body=body))
 
     @listing

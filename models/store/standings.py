@@ -9,7 +9,6 @@ from trustwalk._limits import TIE
 from trustwalk._vocabulary import Centrality
 from trustwalk.models.db import cursors, tables
 from trustwalk.models.store import agents, snapshots
-from trustwalk.models.store.revisions import GraphRow
 from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import LeaderboardQuery, SeedBatchQuery, SeedTopQuery, Standing
 
@@ -115,14 +114,16 @@ def seed_scores(
 
 
 def standings_of(
-    connection: Connection, graph: GraphRow, agent: str, number: int
+    connection: Connection, snapshot: Snapshot, agent: str, number: int
 ) -> dict[Centrality, Standing]:
     """Return an agent's value in each stored centrality, and its rank among the unflagged."""
     stored, flags = tables.centralities.c, tables.flags.c
-    in_force = select(flags.agent).where(flags.graph_id == graph.id, flags.lifted_at.is_(None))
+    in_force = select(flags.agent).where(
+        flags.graph_id == snapshot.graph_id, flags.lifted_at.is_(None)
+    )
     wanted = [number, *connection.scalars(in_force)]
     query = select(tables.centralities).where(
-        stored.snapshot_id == graph.snapshot_id, stored.agent.in_(wanted)
+        stored.snapshot_id == snapshot.id, stored.agent.in_(wanted)
     )
     flagged = {row["agent"]: row for row in connection.execute(query).mappings()}
     own = flagged.pop(number, None)

@@ -20,6 +20,9 @@ class NewJob(Request):
     betweenness: bool = Field(
         default=False, description="Compute betweenness now, even on a large graph."
     )
+    full: bool = Field(
+        default=False, description="Compute everything anew, even where a job could be incremental."
+    )
 
 
 class JobQuery(PageQuery):
@@ -46,6 +49,8 @@ class Job(Reply):
     created_at: datetime.datetime
     started_at: datetime.datetime | None
     finished_at: datetime.datetime | None
+    incremental: bool = False
+    sources_ranked: int | None = None
 
 
 class JobPage(Page):

@@ -10,7 +10,8 @@ from benchmarks.harness import EPINIONS, Result, in_d, isolated, peak_mb, timed,
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.ranking import TIE
 from trustwalk._engine.solver import Scorer, make_plan, make_scorer
-from trustwalk._engine.solver.bounded import CONFIDENCE, ERROR_BOUND
+from trustwalk._engine.solver.bounded import ERROR_BOUND
+from trustwalk._engine.solver.estimates import CONFIDENCE
 from trustwalk._vocabulary import MethodChoice
 
 AGENTS, EDGES, K = 1_000_000, 10_000_000, 100

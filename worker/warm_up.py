@@ -1,10 +1,15 @@
-"""Loading the solver into a pool process before its first job needs it."""
+"""Loading the solver's compiled kernels into a pool process, before a large graph needs them."""
+
+import logging
+import threading
 
 import numpy as np
 
 from trustwalk._internal import (
+    Assessor,
     Rules,
     Walk,
+    approximate_rows,
     betweenness,
     centralities,
     combine_ratings,
@@ -13,13 +18,33 @@ from trustwalk._internal import (
     make_scorer,
 )
 
-_AGENTS = 60
+_log = logging.getLogger(__name__)
+
+_AGENTS = 200  # too many to be solved without kernels
+# Loading kernels from their cache takes less than this.
+_QUIET_SECONDS = 2.0
+_NOTICE = (
+    "compiling the solver, which is needed once after an install and can take a minute. "
+    "Small graphs are scored meanwhile; larger ones wait for it"
+)
 
 
-def solve_a_sample() -> None:
-    """Score a small graph, which loads or compiles the kernels that an exact job calls."""
+def load_kernels() -> None:
+    """Load or compile the kernels that an exact job calls, and say so if that takes long."""
+    notice = threading.Timer(_QUIET_SECONDS, _log.info, [_NOTICE])
+    notice.start()
+    try:
+        _solve_a_sample()
+        _log.log(logging.DEBUG if notice.is_alive() else logging.INFO, "the solver is loaded")
+    finally:
+        notice.cancel()
+
+
+def _solve_a_sample() -> None:
     sources, targets = np.random.default_rng(0).integers(_AGENTS, size=(2, 4 * _AGENTS))
     ratings = combine_ratings(_AGENTS, sources, targets, np.ones(len(sources)), None, Rules(), 0)
+    # These come first, because a small graph's job needs them too.
+    Assessor(ratings.opinions, Rules(), np.empty(0, np.intp)).community()
     plan = make_plan(ratings.transitions, k=10, method="exact", memory_bytes=2**30, threads=1)
     scorer = make_scorer(ratings.transitions, plan, threads=1)
     scorer.rankings("base", np.arange(_AGENTS), 10)
@@ -27,3 +52,4 @@ def solve_a_sample() -> None:
     factors = factor_pseudoinverse(walk, scorer.diagonal("base"))
     centralities(walk, factors)
     betweenness(factors, scorer.visits_from, scorer.visits_to, threads=1)
+    approximate_rows(walk, [0], threads=1)

@@ -19,6 +19,7 @@ def linked(sources, targets, evaporation):
 @pytest.mark.parametrize("evaporation", [0.01, 0.15, 0.99])
 @pytest.mark.parametrize("extreme", [False, True])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usefixtures("each_way")
 def test_every_entry_is_accurate_to_its_own_size_and_zeros_are_exact(seed, extreme, evaporation):
     weights = random_weights(seed, 70, 1.5 + seed, components=1 + seed % 2, extreme=extreme)
     transitions = transitions_of(weights, evaporation)
@@ -29,6 +30,7 @@ def test_every_entry_is_accurate_to_its_own_size_and_zeros_are_exact(seed, extre
 
 
 @pytest.mark.parametrize("shape", [(40,), (40, 0), (40, 1), (40, 6)])
+@pytest.mark.usefixtures("each_way")
 def test_sides_of_any_sign_and_width_are_solved_and_left_unchanged(shape):
     transitions = transitions_of(random_weights(1))
     sides = np.random.default_rng(0).normal(size=shape)
@@ -38,6 +40,7 @@ def test_sides_of_any_sign_and_width_are_solved_and_left_unchanged(shape):
     np.testing.assert_allclose(walk.solve_left(sides), visits.T @ sides, atol=1e-13)
 
 
+@pytest.mark.usefixtures("each_way")
 def test_without_empties_rows_and_columns_and_leaves_the_walk_alone():
     transitions = transitions_of(random_weights(2))
     walk = Walk(transitions)
@@ -49,6 +52,7 @@ def test_without_empties_rows_and_columns_and_leaves_the_walk_alone():
 
 
 @pytest.mark.parametrize("length", [2, 3, 5000])
+@pytest.mark.usefixtures("each_way")
 def test_a_periodic_ring_converges_at_the_least_evaporation(length):
     ring = np.random.default_rng(0).permutation(length)
     row = Walk(linked(ring, np.roll(ring, -1), 0.01)).rows([ring[0]])[0]
@@ -89,5 +93,6 @@ def test_threads_can_share_a_new_walk():
     np.testing.assert_allclose(rows, dense_visits(transitions), rtol=1e-12)
 
 
+@pytest.mark.usefixtures("each_way")
 def test_a_walk_without_agents_has_empty_answers():
     assert Walk(sparse.csr_array((0, 0))).solve_left(np.empty(0)).shape == (0,)

@@ -1,4 +1,4 @@
-"""Rows, columns and products of the expected visits N = (I − Q)⁻¹, by sparse iteration."""
+"""Rows, columns and products of the expected visits N = (I − Q)⁻¹, with no factorisation."""
 
 from functools import cached_property
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from trustwalk._arrays import Floats, Mask
+from trustwalk._engine.dense import dense_visits, is_small
 from trustwalk._engine.sweeps import Components, OrderedSystem, arrange, find_components, solve
 
 
@@ -23,6 +24,11 @@ class Walk:
         self.is_open: Mask = np.ones(self.size, np.bool_)
         self._whole = _Systems(transitions)
 
+    @property
+    def all_transitions(self) -> csr_array:
+        """The step chances Q, with the removed agents' edges still in place."""
+        return self._whole.transitions
+
     @cached_property
     def transitions(self) -> csr_array:
         """The step chances Q, with no edge to or from a removed agent."""
@@ -38,25 +44,27 @@ class Walk:
     @cached_property
     def cannot_return(self) -> Mask:
         """True for agents known to lie on no cycle, whose N_jj is therefore 1."""
+        if is_small(self.size):
+            return np.asarray((self.transitions.toarray() * self._visits.T).sum(axis=1) == 0)
         labels = self._whole.components.labels
         alone: Mask = np.bincount(labels)[labels] == 1
         return alone | ~self.is_open
 
     def solve_right(self, sides: ArrayLike) -> Floats:
         """Return N·B for B of shape (n,) or (n, r)."""
-        return self._solve(self._whole.right, sides)
+        return self._solve_signed(sides, left=False)
 
     def solve_left(self, sides: ArrayLike) -> Floats:
         """Return Nᵀ·B for B of shape (n,) or (n, r)."""
-        return self._solve(self._whole.left, sides)
+        return self._solve_signed(sides, left=True)
 
     def rows(self, indices: ArrayLike) -> Floats:
         """Return these rows of N, with shape (len, n)."""
-        return solve(self._whole.left, self.is_open, self._units(indices)).T
+        return self._solve(self._units(indices), left=True).T
 
     def columns(self, indices: ArrayLike) -> Floats:
         """Return these columns of N, with shape (len, n)."""
-        return solve(self._whole.right, self.is_open, self._units(indices)).T
+        return self._solve(self._units(indices), left=False).T
 
     def without(self, indices: ArrayLike) -> "Walk":
         """Return the walk with these agents' rows and columns emptied. Nothing big is copied."""
@@ -66,12 +74,23 @@ class Walk:
         walk.is_open[np.asarray(indices, np.intp)] = False
         return walk
 
-    def _solve(self, system: OrderedSystem, sides: ArrayLike) -> Floats:
+    @cached_property
+    def _visits(self) -> Floats:
+        return dense_visits(self.transitions)
+
+    def _solve(self, sides: Floats, *, left: bool) -> Floats:
+        """Return Nᵀ·B or N·B, for B ≥ 0 of shape (n, r)."""
+        if is_small(self.size):
+            solutions: Floats = np.einsum("ji,jr->ir" if left else "ij,jr->ir", self._visits, sides)
+            return solutions
+        return solve(self._whole.left if left else self._whole.right, self.is_open, sides)
+
+    def _solve_signed(self, sides: ArrayLike, *, left: bool) -> Floats:
         sides = np.asarray(sides, np.float64)
         table = sides[:, np.newaxis] if sides.ndim == 1 else sides
         # Relative accuracy means nothing where terms cancel, so each sign is solved for alone.
         signed = np.flatnonzero((table < 0).any(axis=0))
-        parts = solve(system, self.is_open, np.hstack([table, -table[:, signed]]).clip(min=0))
+        parts = self._solve(np.hstack([table, -table[:, signed]]).clip(min=0), left=left)
         solutions = parts[:, : table.shape[1]]
         solutions[:, signed] -= parts[:, table.shape[1] :]
         return solutions.reshape(sides.shape)

@@ -7,7 +7,7 @@ from tests.support.oracles import dense_scores, transitions_of
 from tests.support.questions import Case, close, every_case, every_variant
 from trustwalk import TrustGraph
 from trustwalk._engine.graph import accuracy_of
-from trustwalk.errors import LimitError
+from trustwalk.errors import InvalidInputError, LimitError
 
 PAPER = [
     (1, 2, 0.4), (1, 4, 0.6), (2, 1, 0.2), (2, 3, 0.5), (2, 4, 0.3),
@@ -126,6 +126,37 @@ def test_a_bounded_graph_samples_rankings_and_large_batches_within_its_bound(var
     assert len(ranking) == 5
     for target, score in ranking:
         assert score == pytest.approx(scores[source, case.ids.index(target)], abs=bound)
+
+
+@every_variant
+def test_any_graph_answers_within_the_bound_on_request(variant):
+    case = Case(0)
+    graph, source = case.graph(), int((case.scores() > 0).sum(axis=1).argmax())
+    asker, avoided = case.ids[source], [graph.top(case.ids[source], 6)[-1][0]]
+    assert accuracy_of(graph, 1, variant, "bounded") == ("bounded", 0.015, 0.99)
+    for options in ({"variant": variant, "avoid": avoided}, {"variant": variant}):
+        exact = graph.trust_many(asker, case.ids, **options)
+        batch = graph.trust_many(asker, case.ids, method="bounded", **options)
+        assert sum(score > 0 for score in exact) > 5
+        assert batch != exact
+        assert batch == pytest.approx(exact, abs=0.015)
+        assert not any(found for found, true in zip(batch, exact, strict=True) if not true)
+        for target, score in graph.top(asker, 3, method="bounded", **options):
+            assert graph.trust(asker, target, method="bounded", **options) == close(score)
+
+
+def test_a_source_that_is_shut_out_samples_nothing():
+    graph = TrustGraph.from_edges([("a", "b")], flags=["a"])
+    assert graph.top("a", method="bounded") == []
+    assert graph.trust_many("a", ["a", "b"], method="bounded") == [0, 0]
+
+
+def test_a_bounded_graph_ranks_exactly_on_request_and_refuses_an_unknown_method():
+    case = Case(0)
+    graph = case.graph(bounded=True)
+    assert graph.top(case.ids[0], method="exact") == case.ranking(case.scores()[0], 10, 0)
+    with pytest.raises(InvalidInputError, match="method"):
+        graph.trust(case.ids[0], case.ids[1], method="quick")
 
 
 def test_a_bounded_graph_keeps_pairs_trusters_and_small_batches_exact():

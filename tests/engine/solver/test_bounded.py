@@ -1,12 +1,13 @@
 """The bounded method keeps its stated bound, and its walks are fair."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.special import rel_entr
+from scipy.stats import binom
 
+from benchmarks.graphs import power_law_transitions
 from tests.support.oracles import (
     dense_scores,
     dense_visits,
@@ -15,12 +16,17 @@ from tests.support.oracles import (
     transitions_of,
 )
 from tests.support.solving import SHAPES, VARIANTS, as_matrix, lists_of, scorer_for
-from trustwalk._engine.solver.bounded import CONFIDENCE, ERROR_BOUND, walks_needed
+from trustwalk._engine.solver import make_plan, make_scorer
+from trustwalk._engine.solver.bounded import ERROR_BOUND, Effort
+from trustwalk._engine.solver.estimates import CONFIDENCE, PROVEN_ERROR, shortfall, strictness
 from trustwalk.errors import InvalidInputError
 
 
-def errors_of(transitions, sources, variant="base", flagged=()):
-    scorer = scorer_for(transitions, method="bounded", flagged=flagged, variants=[variant])
+def errors_of(transitions, sources, variant="base", flagged=(), effort=None):
+    options = {"flagged": flagged, "variants": [variant]}
+    plan = make_plan(transitions, k=100, method="bounded", memory_bytes=2**32, **options)
+    assert plan.proven_error == PROVEN_ERROR < plan.error_bound == ERROR_BOUND
+    scorer = make_scorer(transitions, replace(plan, effort=effort or plan.effort), **options)
     truth = dense_scores(transitions, variant, flagged)
     np.fill_diagonal(truth, 0)
     scores = as_matrix(scorer.rankings(variant, sources, None), len(truth))
@@ -30,43 +36,80 @@ def errors_of(transitions, sources, variant="base", flagged=()):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize(("evaporation", "prior"), [(0.01, 0), (0.15, 0), (0.15, 4), (0.99, 0)])
-def test_every_score_is_within_the_bound(variant, evaporation, prior):
+@pytest.mark.parametrize("hubs", [0, 40])
+def test_every_score_is_within_the_bound(variant, evaporation, prior, hubs):
     weights = random_weights(7, 120, 4, components=2, dead_ends=0.05)
-    errors = errors_of(transitions_of(weights, evaporation, prior), range(16), variant, [2, 50, 51])
-    assert np.abs(errors).max() <= ERROR_BOUND
+    transitions = transitions_of(weights, evaporation, prior)
+    errors = errors_of(transitions, range(8), variant, [2, 50, 51], Effort(3200, hubs))
+    assert np.abs(errors).max() <= PROVEN_ERROR
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_is_within_the_bound(shape):
     errors = errors_of(transitions_of(SHAPES[shape](144)), range(0, 144, 7))
-    assert np.abs(errors).max() <= ERROR_BOUND
+    assert np.abs(errors).max() <= PROVEN_ERROR
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_errors_average_out_over_sources(variant):
     # Hundreds of sources rate the same dense graph alike, and each draws its own random numbers.
-    weights = np.zeros((430, 430))
+    weights = np.zeros((230, 230))
     weights[:30, :30] = random_weights(3, 30, 20, dead_ends=0.1) ** 3
     weights[30:, :30] = 1
     transitions = transitions_of(weights, prior_weight=15)
-    errors = errors_of(transitions, range(30, 430), variant, [4])[:, :30]
+    errors = errors_of(transitions, range(30, 230), variant, [4], Effort(3200, 0))[:, :30]
     assert errors.std(axis=0).max() > 1e-4
-    assert (np.abs(errors.mean(axis=0)) <= 4 * errors.std(axis=0) / math.sqrt(400)).all()
+    assert np.abs(errors.mean(axis=0)).max() <= 0.0015
 
 
-@pytest.mark.parametrize("continuation", [0.01, 0.5, 0.85, 0.99])
-def test_the_number_of_walks_proves_the_bound_for_all_targets_at_once(continuation):
-    share = np.concatenate([np.geomspace(1e-12, 1e-3, 200), np.linspace(1e-3, 1 - 1e-9, 2000)])
+@pytest.mark.parametrize("walks", [1, 30, 3200])
+def test_the_bound_holds_however_few_walks_come_first(walks):
+    errors = errors_of(power_law_transitions(600, 4000, 0), range(20), effort=Effort(walks, 0))
+    assert np.abs(errors).max() <= PROVEN_ERROR
 
-    def chernoff(seen, walks):
-        entropy = rel_entr(seen, share) + rel_entr(1 - seen, 1 - share)
-        return np.exp(-walks * entropy)  # the entropy is infinite outside [0, 1]
 
-    for rest in np.geomspace(1e-3, continuation, 60):
-        walks = math.ceil(walks_needed(continuation) * rest * max(rest, 0.25))
-        miss = ERROR_BOUND / rest
-        failure = chernoff(share + miss, walks) + chernoff(share - miss, walks)
-        assert (failure / share).max() / (1 - continuation) <= 1 - CONFIDENCE
+def test_a_target_that_only_one_source_meets_often_is_not_shrunk_to_its_usual_share():
+    # Agent 0 rates 500 agents of a large graph. Those alone also rate agent 1, with great weight.
+    weights = power_law_transitions(1500, 30_000, 0).toarray()
+    weights[0], weights[:, 1] = 0, 0
+    weights[0, 1000:], weights[1000:, 1] = 1, 0.3
+    errors = errors_of(transitions_of(weights), [0], effort=Effort(3200, 0))
+    assert np.abs(errors).max() <= PROVEN_ERROR
+
+
+@pytest.mark.parametrize("continuation", [0.01, 0.85, 0.99])
+@pytest.mark.parametrize("walks", [40, 1800])
+def test_a_true_mean_is_ruled_out_so_rarely_that_all_targets_and_attempts_are_safe(
+    continuation, walks
+):
+    hits, risk = np.arange(walks + 1.0), 0.0
+    for attempt in (1, 2, 3):
+        strict, worst = strictness(continuation, attempt), 0.0
+        for share in np.geomspace(1e-6, 0.999, 12):
+            ruled_out = [shortfall(x, share * walks, float(walks), strict) <= 1 for x in hits]
+            worst = max(worst, binom.pmf(hits, walks, share)[ruled_out].sum() / share)
+        risk += worst / (1 - continuation)  # the shares sum to at most a walk's mean length
+        assert 0 < worst <= 2 / strict
+    assert risk <= 1 - CONFIDENCE
+
+
+@pytest.mark.parametrize("sources", [None, range(40)])
+def test_nearly_all_of_the_true_top_is_found(sources):
+    transitions = power_law_transitions(2000, 20_000, 0)
+    truth = dense_scores(transitions, "base", ())[:40]
+    np.fill_diagonal(truth, 0)
+    plan = make_plan(transitions, k=50, sources=sources, method="bounded", memory_bytes=2**32)
+    listed = as_matrix(make_scorer(transitions, plan).rankings("base", range(40), 50), 2000) > 0
+    assert (truth >= np.sort(truth)[:, [-50]])[listed].mean() >= 0.99
+
+
+def test_lists_do_not_depend_on_threads_blocks_or_the_variants_ranked_before():
+    transitions, options = power_law_transitions(600, 4000, 0), {"flagged": [3, 4]}
+    alone = scorer_for(transitions, method="bounded", variants=["blocked"], threads=1, **options)
+    both = scorer_for(transitions, method="bounded", variants=VARIANTS, threads=3, **options)
+    both.rankings("base", range(9), 5)
+    whole = as_matrix(both.rankings("blocked", range(130), 20), 600)
+    assert np.array_equal(as_matrix(alone.rankings("blocked", [129, 7], 20), 600), whole[[129, 7]])
 
 
 def test_a_list_follows_the_ordering_rule_and_starts_every_longer_one():
@@ -82,6 +125,9 @@ def test_a_list_is_complete_only_if_no_reachable_agent_is_missing():
     assert scorer.rankings("base", [0, 4, 500, 503], None).complete.tolist() == [1, 0, 1, 1]
     assert scorer.rankings("base", [0], 3).complete.all()
     assert not scorer.rankings("base", [0], 2).complete.any()
+    options = {"flagged": [8], "variants": ["blocked"]}
+    blocked = scorer_for(transitions_of(weights), method="bounded", **options)
+    assert blocked.rankings("blocked", [4, 9], None).complete.tolist() == [1, 0]
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

@@ -16,6 +16,7 @@ from tests.support.oracles import (
     transitions_of,
 )
 from tests.support.solving import SHAPES, VARIANTS, as_matrix, lists_of, scorer_for
+from trustwalk._engine.solver import leaves, make_plan
 from trustwalk.errors import InvalidInputError
 
 
@@ -36,10 +37,11 @@ def assert_matches_dense(transitions, flagged=(), k=None, variants=VARIANTS):
         np.testing.assert_allclose(rankings.diagonal, diagonal, rtol=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.usefixtures("each_way")
 def test_random_graphs_match_the_dense_inverse(seed):
     rng = np.random.default_rng(seed)
-    size = int(rng.integers(2, 220))
+    size = int(rng.integers(2, 170))
     weights = random_weights(seed, size, rng.uniform(0.8, 4), components=1 + seed % 3)
     transitions = transitions_of(weights, (0.01, 0.15, 0.5, 0.99)[seed % 4], seed % 5 // 4)
     flagged = rng.choice(size, min(size, seed % 7), replace=False)
@@ -61,6 +63,7 @@ def test_many_flags_are_solved_apart_from_base():
     assert_matches_dense(transitions_of(random_weights(2, 380, 6)), range(260), 10)
 
 
+@pytest.mark.usefixtures("each_way")
 def test_flagging_everyone_leaves_no_score():
     assert_matches_dense(transitions_of(random_weights(3, 60)), range(60))
 
@@ -87,6 +90,7 @@ def test_tiny_scores_keep_their_digits_and_unreachable_is_zero(seed):
 
 
 @pytest.mark.parametrize("size", [0, 1, 30])
+@pytest.mark.usefixtures("each_way")
 def test_a_graph_without_edges_has_empty_complete_rankings(size):
     scorer = scorer_for(sparse.csr_array((size, size)))
     rankings = scorer.rankings("base", range(size), 10)
@@ -120,6 +124,29 @@ def test_a_large_tie_is_cut_by_index():
     assert leaf.tolist() == [0, 1, 3, 4]
     assert scores[0] == pytest.approx(0.85)
     assert scores[1] == scores[2] == scores[3]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("flagged", [[1], [5, 6], range(10, 70)])
+def test_leaves_that_cannot_reach_a_top_k_are_left_out_with_no_change(seed, flagged, monkeypatch):
+    # Two hubs each rate many leaves, some equally. Most leaves rate a hub; a few rate each other.
+    monkeypatch.setattr(leaves, "_LEAST_SPARE_LEAVES", 10)
+    rng = np.random.default_rng(seed)
+    weights = random_weights(seed, 200, 0.1 * seed)
+    weights[rng.integers(2, size=198), range(2, 200)] = rng.integers(1, 1 + 3**seed, 198)
+    weights[range(2, 180), rng.integers(2, size=178)] = rng.integers(1, 4, 178)
+    transitions = transitions_of(weights, prior_weight=seed % 2)
+    assert_matches_dense(transitions, flagged, k=4)
+
+
+@pytest.mark.parametrize("flagged", [[], range(1, 101)])
+def test_the_work_for_a_star_grows_with_its_size_and_not_the_square(flagged):
+    def seconds(size):
+        star = transitions_of(SHAPES["star"](size))
+        options = {"flagged": flagged, "variants": ["base", "blocked"], "memory_bytes": 2**32}
+        return make_plan(star, k=100, method="exact", **options).ranking_seconds
+
+    assert seconds(50_000) <= 15 * seconds(5_000)
 
 
 @pytest.mark.parametrize("seed", range(3))

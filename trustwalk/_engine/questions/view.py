@@ -9,6 +9,8 @@ from scipy.sparse import csr_array
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.questions.diagonal import Diagonal
 from trustwalk._engine.solver import Plan, Scorer, make_plan, make_scorer
+from trustwalk._engine.solver.bounded import SampledGraph, SampledWalk, conditioned_transitions
+from trustwalk._engine.solver.costs import choose_effort
 from trustwalk._engine.walk import Walk
 from trustwalk._vocabulary import MethodChoice, Variant
 
@@ -25,6 +27,8 @@ class GraphView:
     transitions: csr_array
     variant: Variant
     diagonal: Diagonal
+    #: Q laid out for sampling, which all views of a graph share.
+    sampled_graph: SampledGraph
 
     @property
     def walk(self) -> Walk:
@@ -101,14 +105,13 @@ class GraphView:
         return make_scorer(self.transitions, plan, flagged=self.shut_out, variants=(self.variant,))
 
     @cached_property
-    def sampling_plan(self) -> Plan:
-        """The plan for ranking one source at a time by the bounded method."""
-        return self.plan("bounded", k=None, sources=np.array([0]))
-
-    @cached_property
-    def sampler(self) -> Scorer:
-        """The scorer for :attr:`sampling_plan`."""
-        return self.scorer(self.sampling_plan)
+    def sampled_walk(self) -> SampledWalk:
+        """The bounded method, for one source at a time."""
+        graph = self.sampled_graph
+        if self.variant == "conditioned" and len(self.shut_out):
+            graph = SampledGraph(conditioned_transitions(self.walk.transitions, self.survival))
+        effort = choose_effort(graph.transitions, graph.tables.continuation, 1, spare_bytes=0)
+        return SampledWalk(graph, self.shut_out, effort, threads=1)
 
     def exact_scorer(self) -> Scorer:
         """Return a scorer for the exact method, or raise ``LimitError`` if it does not fit."""

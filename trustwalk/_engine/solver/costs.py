@@ -6,9 +6,10 @@ Times are for one core of a current server. They only choose a method and size a
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from trustwalk._arrays import Indices
-from trustwalk._engine.solver.bounded import greatest_continuation, walks_needed
+from trustwalk._engine.solver.bounded import Effort, greatest_continuation
 from trustwalk._engine.solver.elimination import EliminationSize
 from trustwalk._engine.solver.exact import Fringe
 from trustwalk._engine.solver.factoring import Fringes
@@ -30,12 +31,21 @@ _EDGE_SECONDS = 5e-8  # laying out an edge, for either method
 _CORE_ENTRY_SECONDS = 4e-10
 _SUBSTITUTION_SECONDS = 3e-9  # one edge or agent, for all lanes
 _SCORE_SECONDS = 1.5e-7
-_STEP_SECONDS = 1.5e-8  # while the graph fits the cache, and up to twice that beyond
+_STEP_SECONDS = 1.5e-8
+_SWEEP_SECONDS = 2.5e-9  # one edge or agent, for all lanes
 _CACHED_EDGES = 1_000_000
 
 _SCORE_BYTES = 12
+_TREE_BYTES = 2_000_000
 _BLOCK_SCORES = 1 << 22
 _SAMPLED_BATCHES = 8
+
+# With fewer walks than this, many sources would fail the test of the bound and be sampled again.
+_LEAST_WALKS = 3200
+# What may be spent on walks to order small scores better: for each source, and for all of them.
+# Hubs may take three times that, or a quarter of the time that the walks take.
+_SOURCE_ALLOWANCE_SECONDS, _ALLOWANCE_SECONDS = 0.006, 1.2
+_MOST_HUBS, _MOST_HUB_BYTES, _HUB_SCORE_BYTES = 2048, 320 * 10**6, 2
 
 
 class Cost(NamedTuple):
@@ -97,23 +107,78 @@ def exact_cost(
     return Cost(memory + working, prepare, ranking, block_size, scores)
 
 
-def bounded_cost(inputs: SolverInputs, sources: Indices, length: int, threads: int) -> Cost:
-    """Estimate the bounded method, which depends little on the shape of the graph."""
-    edges, walks = inputs.transitions.nnz, len(inputs.variants)
-    continuation = greatest_continuation(inputs.transitions)
-    # The tree takes the first steps, which typically leaves about a third of the work.
-    steps = walks_needed(continuation) / (1 - continuation) / 3
-    active = len(inputs.active("base", sources))
-    scores = round(min(length, steps) * active)
+def small_cost(inputs: SolverInputs, sources: Indices, length: int) -> Cost:
+    """Estimate the exact method on a graph small enough to invert whole."""
+    scores = length * len(inputs.active("base", sources))
     block_size, block_bytes = _block(len(sources), length, scores)
-    memory = _graph_bytes(inputs) + 16 * edges * walks + block_bytes
-    memory += threads * (20 * inputs.size + _SCORE_BYTES * max(length, TASK_SCORES))
-    prepare = edges * walks * _EDGE_SECONDS
+    memory = _graph_bytes(inputs) + 6 * inverse_bytes(inputs.size) + 2 * block_bytes
+    ranking = len(inputs.variants) * scores * _SCORE_SECONDS
+    return Cost(memory, 50 * inverse_seconds(inputs.size), ranking, block_size, scores)
+
+
+def choose_effort(
+    transitions: csr_array, continuation: float, sources: int, spare_bytes: float
+) -> Effort:
+    """Decide how hard the bounded method tries, for one variant of so many sources.
+
+    The fewer the sources, the more walks each can have, and the fewer hubs are worth solving for.
+    ``spare_bytes`` is the memory that the hubs' scores may take.
+    """
+    size, walk_seconds = transitions.shape[0], _walk_seconds(transitions, continuation)
+    allowance = min(sources * _SOURCE_ALLOWANCE_SECONDS, _ALLOWANCE_SECONDS)
+    walks = max(min(allowance / max(sources, 1) / walk_seconds, transitions.nnz), _LEAST_WALKS)
+    affordable = max(3 * allowance, sources * walks * walk_seconds / 4) / _hub_seconds(
+        transitions, continuation
+    )
+    fitting = min(spare_bytes, _MOST_HUB_BYTES) / (_HUB_SCORE_BYTES * max(size, 1))
+    hubs = min(affordable, fitting, size / 8, _MOST_HUBS)
+    return Effort(walks, max(int(hubs / LANES), 0) * LANES)
+
+
+def bounded_cost(
+    inputs: SolverInputs, sources: Indices, length: int, threads: int, budget: int
+) -> tuple[Cost, Effort]:
+    """Estimate the bounded method, with as many hubs as pay and fit the memory budget."""
+    transitions, size, variants = inputs.transitions, inputs.size, len(inputs.variants)
+    continuation, edges = greatest_continuation(transitions), transitions.nnz
+    active = len(inputs.active("base", sources))
+    scores = round(min(length, _LEAST_WALKS / (1 - continuation)) * active)
+    block_size, block_bytes = _block(len(sources), length, scores)
+    samplers = len({variant == "conditioned" for variant in inputs.variants})
+    lists = _SCORE_BYTES * max(length, TASK_SCORES)
+    memory = 12 * edges + 36 * size + block_bytes + threads * lists
+    memory += samplers * (16 * edges + 8 * size + threads * (28 * size + _TREE_BYTES))
+    prepare = samplers * edges * _EDGE_SECONDS
     if "conditioned" in inputs.variants:
-        memory += 24 * edges
+        memory += 36 * edges
         prepare += edges * _SUBSTITUTION_SECONDS * 36 / (1 - continuation)
-    step_seconds = _STEP_SECONDS * (2 - _CACHED_EDGES / max(edges, _CACHED_EDGES))
-    return Cost(memory, prepare, active * walks * steps * step_seconds, block_size, scores)
+
+    solving = threads * 4 * LANES * size
+    effort = choose_effort(
+        transitions, continuation, active, (budget - memory - solving) / max(variants, 1)
+    )
+    if effort.hubs:
+        memory += solving + variants * effort.hubs * size * _HUB_SCORE_BYTES
+        prepare += variants * effort.hubs * _hub_seconds(transitions, continuation)
+    ranking = variants * active * effort.walks * _walk_seconds(transitions, continuation)
+    return Cost(memory, prepare, ranking, block_size, scores), effort
+
+
+def _walk_seconds(transitions: csr_array, continuation: float) -> float:
+    """Estimate a source's time for each of ``Effort.walks``. Its tree saves some of them."""
+    return 0.6 * _STEP_SECONDS * _cache_penalty(transitions) / (1 - continuation)
+
+
+def _hub_seconds(transitions: csr_array, continuation: float) -> float:
+    """Estimate the time to solve for one hub: its share of three sweeps for each step of a walk."""
+    entries = int(transitions.nnz + transitions.shape[0]) + 1
+    sweep = entries * _SWEEP_SECONDS * _cache_penalty(transitions)
+    return 3 * sweep / (1 - continuation) / LANES
+
+
+def _cache_penalty(transitions: csr_array) -> float:
+    """Return how much slower random access is: 1 while the graph fits the cache, and up to 2."""
+    return 2 - _CACHED_EDGES / max(int(transitions.nnz), _CACHED_EDGES)
 
 
 def _graph_bytes(inputs: SolverInputs) -> int:
@@ -131,7 +196,8 @@ def _sample_substitutions(fringe: Fringe, sources: Indices, length: int) -> tupl
     """Estimate the seconds to rank these sources and the scores found, by trying a few batches."""
     if not len(sources):
         return 0.0, 0.0
-    factors, core = fringe.factors, fringe.elimination.core_size
+    factors = fringe.leaves.prune(length, np.ones(fringe.size)) or fringe.factors
+    core = fringe.elimination.core_size
     positions = np.append(fringe.positions[sources], NO_SOURCE)
     batches = make_batches(factors, positions[:-1])
     picks = min(_SAMPLED_BATCHES, len(batches))

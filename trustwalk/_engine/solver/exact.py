@@ -22,6 +22,7 @@ from trustwalk._engine.solver.instructions import (
     store,
 )
 from trustwalk._engine.solver.inversion import visits_diagonal
+from trustwalk._engine.solver.leaves import Leaves
 from trustwalk._engine.solver.rankings import (
     TASK_SCORES,
     PackedLists,
@@ -64,6 +65,7 @@ class Fringe:
         self.positions = np.empty(self.size, np.int64)
         self.positions[elimination.agents] = np.arange(self.size)
         self.factors = lay_out_factors(elimination.upper, elimination.lower, elimination.stays)
+        self.leaves = Leaves(elimination)
 
 
 class _Scaling(NamedTuple):
@@ -99,9 +101,11 @@ class ExactWalk:
         self, sources: Indices, active: Indices, k: int | None, weights: Floats
     ) -> Rankings:
         """Rank by PHT(i, j) · weights[j] / weights[i] for ``sources[active]`` alone."""
-        factors, agents = self._factors, self._fringe.elimination.agents
+        agents = self._fringe.elimination.agents
         scaling = _Scaling(agents, (weights / self.diagonal)[agents], 1 / weights[agents])
         length = list_length(k, len(agents))
+        pruned = self._fringe.leaves.prune(length, scaling.of_target)
+        factors = fit_to_core(pruned, self._inverse) if pruned else self._factors
         per_task = min(max(TASK_SCORES // (LANES * (length + 1)), 1), _TASK_BATCHES)
         positions = np.append(self._fringe.positions[sources[active]], NO_SOURCE)
         indices = np.append(active, NO_SOURCE)

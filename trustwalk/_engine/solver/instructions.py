@@ -13,11 +13,13 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 LANES = 16
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -50,16 +52,18 @@ def _splat(typing: Any, number: Any) -> Any:
 
 def _load(typing: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _row_address(context, builder, array, arguments[0], arguments[1], _DOUBLES)
-        return builder.load(address, align=8)
+        kept = _DOUBLES if array.dtype == types.float64 else _SINGLES
+        address = _row_address(context, builder, array, arguments[0], arguments[1], kept)
+        return builder.fpext(builder.load(address, align=4), _DOUBLES)
 
     return _VECTOR(array, types.int64), emit
 
 
 def _store(typing: Any, array: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _row_address(context, builder, array, arguments[0], arguments[1], _DOUBLES)
-        builder.store(arguments[2], address, align=8)
+        kept = _DOUBLES if array.dtype == types.float64 else _SINGLES
+        address = _row_address(context, builder, array, arguments[0], arguments[1], kept)
+        builder.store(builder.fptrunc(arguments[2], kept), address, align=4)
 
     return types.none(array, types.int64, _VECTOR), emit
 
@@ -116,6 +120,13 @@ def _prefetch(typing: Any, array: Any, row: Any) -> Any:
     return types.none(array, types.int64), emit
 
 
+def empty_vectors(count: int, kind: type[np.floating[Any]]) -> NDArray[Any]:
+    """Allocate an array of shape (count, LANES) whose rows start on cache lines."""
+    floats = np.empty((count + 1) * LANES, kind)
+    first = -floats.ctypes.data % 64 // floats.itemsize
+    return floats[first : first + count * LANES].reshape(count, LANES)
+
+
 Vector = Any
 
 # Inside a kernel, numpy's integer types are casts of plain integers.
@@ -126,7 +137,7 @@ splat: Callable[[Any], Vector] = intrinsic(_splat)
 """Repeat a number in every lane."""
 
 load: Callable[[Any, Any], Vector] = intrinsic(_load)
-"""Read a row of a float64 array of shape (rows, LANES)."""
+"""Read a row of a float64 or float32 array of shape (rows, LANES)."""
 
 store: Callable[[Any, Any, Vector], None] = intrinsic(_store)
 """Write a row of such an array."""

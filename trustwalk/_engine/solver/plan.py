@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from trustwalk._engine.dense import is_small
 from trustwalk._engine.solver import costs
-from trustwalk._engine.solver.bounded import CONFIDENCE, ERROR_BOUND
+from trustwalk._engine.solver.bounded import ERROR_BOUND, Effort
 from trustwalk._engine.solver.elimination import EliminationSize, NoSmallCoreError
+from trustwalk._engine.solver.estimates import CONFIDENCE, PROVEN_ERROR
 from trustwalk._engine.solver.factoring import Fringes, eliminate_fringes
 from trustwalk._engine.solver.inputs import SolverInputs, check_k, checked_indices
 from trustwalk._engine.solver.rankings import list_length
@@ -22,7 +24,7 @@ from trustwalk.errors import InvalidInputError, LimitError
 
 # "auto" is exact if that takes one core at most this long, or this many times the bounded method.
 _MOST_EXACT_SECONDS = 1800.0
-_MOST_EXACT_RATIO = 3.0
+_MOST_EXACT_RATIO = 14.0
 
 # Once elimination has multiplied the edges by this factor and added this many more, the core is
 # taken to be at least _STILL_TO_SHRINK of the agents that are left.
@@ -37,7 +39,7 @@ class Plan:
     ``memory_bytes`` is the solver's peak, the graph included, when it ranks ``block_size`` sources
     at a time. ``score_count`` is about how many scores one variant's lists hold in all. The times
     are for one thread, all variants and all sources. With the bounded method, ``core_size`` is the
-    agents left when elimination stopped.
+    agents left when elimination stopped, and ``effort`` is set.
     """
 
     method: Method
@@ -47,14 +49,25 @@ class Plan:
     ranking_seconds: float
     block_size: int
     score_count: int
+    effort: Effort | None = None
     _eliminated: tuple[SolverInputs, Fringes] | None = field(
         default=None, repr=False, compare=False
     )
 
     @property
     def error_bound(self) -> float:
-        """How far any of a source's scores may be from the truth."""
+        """How far any of a source's scores may be from the truth, as answers state it."""
         return 0.0 if self.method == "exact" else ERROR_BOUND
+
+    @property
+    def proven_error(self) -> float:
+        """The part of ``error_bound`` that the method itself needs."""
+        return 0.0 if self.method == "exact" else PROVEN_ERROR
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the graph is small enough to be inverted whole, with no compiled kernel."""
+        return self.method == "exact" and self._eliminated is None
 
     @property
     def confidence(self) -> float:
@@ -86,7 +99,11 @@ def make_plan(
     inputs = SolverInputs.of(transitions, flagged, variants)
     ranked = np.arange(inputs.size) if sources is None else checked_indices(sources, inputs.size)
     length, threads = list_length(k, inputs.size), thread_count(threads)
-    bounded = costs.bounded_cost(inputs, ranked, length, threads)
+    if method != "bounded" and is_small(inputs.size):
+        small = costs.small_cost(inputs, ranked, length)
+        if small.memory_bytes <= memory_bytes:
+            return Plan("exact", inputs.size, *small)
+    bounded, effort = costs.bounded_cost(inputs, ranked, length, threads, memory_bytes)
     bounded_fits = bounded.memory_bytes <= memory_bytes
 
     needs, core_size = [], inputs.size
@@ -104,13 +121,13 @@ def make_plan(
             needed = max(needed, exact.memory_bytes)
             if needed <= memory_bytes and exact.seconds <= most_seconds:
                 cost = exact._replace(memory_bytes=needed)
-                return Plan("exact", core_size, *cost, (inputs, trial.fringes))
+                return Plan("exact", core_size, *cost, _eliminated=(inputs, trial.fringes))
         needs.append(
             f"the exact method needs about {_megabytes(needed)} for a core of {core_size:,} agents"
         )
     if method != "exact":
         if bounded_fits:
-            return Plan("bounded", core_size, *bounded)
+            return Plan("bounded", core_size, *bounded, effort)
         needs.append(f"the bounded method needs about {_megabytes(bounded.memory_bytes)}")
     raise LimitError(f"{', '.join(needs)}, and the memory budget is {_megabytes(memory_bytes)}")
 

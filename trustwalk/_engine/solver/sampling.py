@@ -1,4 +1,4 @@
-"""The bounded method's kernels: one source's likeliest paths exactly, and the rest by sampling.
+"""Sampling one source's walks: its likeliest paths exactly, and the rest at random.
 
 Paths from the source are unfolded into a tree for as long as that is cheaper than sampling them.
 The chance left at the leaves is cut into equal strata, and each sends one independent walk.
@@ -8,29 +8,30 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from trustwalk._arrays import Floats, Indices, Mask
+from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.compiled import bare_kernel
-from trustwalk._engine.ranking import TIE
-from trustwalk._engine.solver.instructions import int32, int64, prefetch
-from trustwalk._engine.solver.rankings import Shortlists, offer
+from trustwalk._engine.solver.instructions import int64, prefetch
 from trustwalk._engine.solver.sparse_rows import SparseRows, rows_of
 
-_TREE_NODES = 1 << 15
-_GROUP_STEPS = 1 << 12  # walks advance together in groups whose cache lines fit the L2 cache
-_BRANCH_COST = 1.0  # of adding one node to the tree, in steps of a walk
-_AHEAD = 24  # how far ahead a loop asks for the memory it will need
+_TREE_NODES = 1 << 16
+_GROUP_STEPS = 1 << 13  # walks advance together in groups whose cache lines fit the L2 cache
+_BRANCH_COST = 0.4  # of adding one node to the tree, in walks
+AHEAD = 24  # how far ahead a loop asks for the memory it will need
 _COIN = 1 << 31
 
-# Columns of the alias table, and of the records as 32-bit and as 16-bit numbers.
+# Columns of the alias table.
 _OWN_BELOW, _ALIAS_BELOW, _OWN, _ALIAS = 0, 1, 2, 3
-_FIRST_EDGE = 0
-_HITS, _SEEN_BY = 2, 3
-_IN_TREE = (1 << 16) - 1  # in place of a walk's number
+# Columns of an agent's record: where its edges start, how many walks hit it, the number of the last
+# that did, and as a float its share of all walks' visits, or −1 for a hub.
+_FIRST_EDGE, HITS, SEEN_BY, SHARE = 0, 1, 2, 3
+# In place of a walk's number: the agent ends every walk that meets it, or only the tree has met it.
+CLOSED, _IN_TREE = (1 << 32) - 1, (1 << 32) - 2
 
 
-class Sampler(NamedTuple):
+class StepTables(NamedTuple):
     """A walk laid out for drawing steps.
 
     A walk's length is drawn first, as if it went on with chance ``continuation`` everywhere. A step
@@ -41,20 +42,15 @@ class Sampler(NamedTuple):
     edges: SparseRows
     aliases: Indices
     continuation: float
-    walks: float  # as many as the bound would need with no tree
 
 
 class Tally(NamedTuple):
-    """What one source's paths have met. The time goes in cache misses, so it is packed tight.
-
-    An agent's record has its first edge, its hits, and the last walk to hit it. ``records`` and
-    ``counts`` are two views of the same eight bytes.
-    """
+    """What one source's paths have met. The time goes in cache misses, so it is packed tight."""
 
     records: Indices
-    counts: Indices
+    floats: NDArray[np.float32]  # the records again, read as floats
     exact: Floats  # the part of each score that comes from the tree
-    met: Indices
+    met: Indices  # the agents met, those in the tree first
 
 
 class Tree(NamedTuple):
@@ -84,25 +80,44 @@ class WalkGroup(NamedTuple):
     coins: Indices
 
 
-def make_sampler(transitions: csr_array, continuation: float, walks: float) -> Sampler:
-    assert walks < _IN_TREE, "the least evaporation keeps a walk's number within 16 bits"
+class SamplingScratch(NamedTuple):
+    """One thread's working arrays. Between sources, no agent has hits or an exact part."""
+
+    tally: Tally
+    tree: Tree
+    group: WalkGroup
+
+
+class Sample(NamedTuple):
+    """The size of one source's sample. Each of the ``walks`` stands for a chance of ``weight``."""
+
+    walks: int
+    weight: float
+    hits: int
+    in_tree: int  # how many agents the tree met
+    met: int  # and how many were met in all
+    counter: int  # the first random number not used
+
+
+def make_step_tables(transitions: csr_array, continuation: float) -> StepTables:
+    """Lay out a walk whose row sums are at most ``continuation``."""
     edges = rows_of(transitions)
     aliases = np.zeros((transitions.nnz + 1, 4), np.int32)  # the last row is for dead ends
     widest = int(np.diff(transitions.indptr).max(initial=0))
     _build_aliases(edges, continuation, aliases, np.empty(widest), np.empty(widest, np.int64))
-    return Sampler(edges, aliases, continuation, walks)
+    return StepTables(edges, aliases, continuation)
 
 
-def make_scratch(sampler: Sampler) -> tuple[Tally, Tree, WalkGroup]:
-    """Make one thread's working arrays."""
-    size = len(sampler.edges.starts) - 1
-    records = np.zeros((size + 1, 2), np.uint32)
-    records[:, _FIRST_EDGE] = sampler.edges.starts
-    met = np.zeros(size + _AHEAD, np.uint32)
-    agents, parents = np.zeros((2, _TREE_NODES + _AHEAD), np.uint32)
-    longest_walk = 3 + math.ceil(53 / -math.log2(sampler.continuation))
-    return (
-        Tally(records, records.view(np.uint16), np.zeros(size), met),
+def make_scratch(tables: StepTables, shares: Floats) -> SamplingScratch:
+    """Make one thread's working arrays, given each agent's share of all walks' visits."""
+    records = np.zeros((len(shares) + 1, 4), np.uint32)
+    floats = records.view(np.float32)
+    records[:, _FIRST_EDGE], floats[:-1, SHARE] = tables.edges.starts, shares
+    met = np.zeros(len(shares) + AHEAD, np.uint32)
+    agents, parents = np.zeros((2, _TREE_NODES + AHEAD), np.uint32)
+    longest_walk = 3 + AHEAD + math.ceil(53 / -math.log2(tables.continuation))
+    return SamplingScratch(
+        Tally(records, floats, np.zeros(len(shares)), met),
         Tree(agents, parents, np.empty(_TREE_NODES), np.empty(_TREE_NODES)),
         WalkGroup(*np.zeros((len(WalkGroup._fields), _GROUP_STEPS + longest_walk), np.uint32)),
     )
@@ -154,21 +169,25 @@ def _uniform(counter: int) -> float:
 
 
 @bare_kernel
-def _unfold(sampler: Sampler, source: int, tally: Tally, tree: Tree) -> tuple[int, float]:
+def _unfold(
+    tables: StepTables, source: int, effort: float, records: Indices, tree: Tree
+) -> tuple[int, float]:
     """Grow the tree. Return its size, and the chance of going on past a leaf."""
-    edges, records = sampler.edges, tally.records
+    edges = tables.edges
     tree.agents[0], tree.chances[0] = source, 1.0
     node, size, rest = 0, 1, 0.0
     while node < size:
-        prefetch(records, tree.agents[node + _AHEAD])
+        prefetch(records, tree.agents[node + AHEAD])
         agent, chance = tree.agents[node], tree.chances[node]
         first, last = records[agent, _FIRST_EDGE], records[agent + 1, _FIRST_EDGE]
         degree = int64(last - first)
-        if chance * sampler.walks < _BRANCH_COST * degree or size + degree > _TREE_NODES:
-            tree.onward[node] = chance * sampler.continuation
+        tree.onward[node] = 0.0
+        if records[agent, SEEN_BY] == CLOSED:
+            tree.chances[node] = 0.0
+        elif size + degree > _TREE_NODES or (node and chance * effort < _BRANCH_COST * degree):
+            tree.onward[node] = chance * tables.continuation
             rest += tree.onward[node]
         else:
-            tree.onward[node] = 0.0
             for edge in range(first, last):
                 tree.agents[size], tree.parents[size] = edges.columns[edge], node
                 tree.chances[size] = chance * edges.values[edge]
@@ -182,15 +201,15 @@ def _credit_tree(tree: Tree, size: int, tally: Tally) -> int:
     """Credit each agent with the paths that end on first meeting it. Return how many are met."""
     count = 0
     for node in range(1, size):
-        prefetch(tally.exact, tree.agents[node + _AHEAD])
+        prefetch(tally.exact, tree.agents[node + AHEAD])
         agent, earlier = tree.agents[node], tree.parents[node]
         while earlier and tree.agents[earlier] != agent:
             earlier = tree.parents[earlier]
-        if not earlier:
+        if not earlier and tree.chances[node] > 0:
             tally.exact[agent] += tree.chances[node]
             tally.met[count] = agent
-            count += tally.counts[agent, _SEEN_BY] == 0
-            tally.counts[agent, _SEEN_BY] = _IN_TREE
+            count += tally.records[agent, SEEN_BY] == 0
+            tally.records[agent, SEEN_BY] = _IN_TREE
     return count
 
 
@@ -209,7 +228,7 @@ def _advance(aliases: Indices, records: Indices, group: WalkGroup, walks: int, c
             draws[index] = draw if degrees[index] else len(aliases) - 1
             coins[index] = _uniform(counter + 2 * index + 1) * _COIN
         counter += 2 * walks
-        for index in range(min(walks, _AHEAD)):
+        for index in range(min(walks, AHEAD)):
             prefetch(aliases, draws[index])
         still = 0
         for index in range(walks):
@@ -218,7 +237,7 @@ def _advance(aliases: Indices, records: Indices, group: WalkGroup, walks: int, c
             if coin >= aliases[draw, _ALIAS_BELOW]:
                 ends[walk] = place
             paths[place] = agent
-            prefetch(aliases, draws[index + _AHEAD])
+            prefetch(aliases, draws[index + AHEAD])
             prefetch(records, agent)
             moving[still], places[still], agents[still] = walk, place, agent
             still += place + 1 < ends[walk]
@@ -228,37 +247,45 @@ def _advance(aliases: Indices, records: Indices, group: WalkGroup, walks: int, c
 
 @bare_kernel
 def _credit_walk(
-    tree: Tree, group: WalkGroup, walk: int, number: int, tally: Tally, count: int
-) -> int:
-    """Add a hit for each agent that the walk is first to meet on its path. Return the new count."""
+    tree: Tree, group: WalkGroup, walk: int, number: int, tally: Tally, met: int
+) -> tuple[int, int]:
+    """Add a hit for each agent that the walk is first to meet. Return its hits, and those met."""
+    records, hits = tally.records, 0
     node = group.leaves[walk]
     while node:
-        tally.counts[tree.agents[node], _SEEN_BY] = number
+        records[tree.agents[node], SEEN_BY] = number
         node = tree.parents[node]
     for place in range(group.starts[walk] + 1, group.ends[walk]):
         agent = group.paths[place]
-        seen_by = tally.counts[agent, _SEEN_BY]
-        tally.counts[agent, _HITS] += seen_by != number
-        tally.counts[agent, _SEEN_BY] = number
-        tally.met[count] = agent
-        count += seen_by == 0
-    return count
+        seen_by = records[agent, SEEN_BY]
+        if seen_by == CLOSED:
+            break
+        hits += seen_by != number
+        records[agent, HITS] += seen_by != number
+        records[agent, SEEN_BY] = number
+        tally.met[met] = agent
+        met += seen_by == 0
+    return hits, met
 
 
 @bare_kernel
-def _sample(
-    sampler: Sampler, tree: Tree, size: int, rest: float, group: WalkGroup, tally: Tally, count: int
-) -> tuple[float, int]:
-    """Send walks from the tree's leaves. Return the weight of one, and the agents now met."""
-    # The bound needs rest² × walks. Where little is left, more are cheap and sharpen small scores.
-    total = math.ceil(sampler.walks * rest * max(rest, 0.25))
-    weight, per_step = rest / max(total, 1), 1 / math.log(sampler.continuation)
-    counter = (int64(tree.agents[0]) + 1) << 32
-    sent, leaf, covered = 0, 0, tree.onward[0]
+def sample(
+    tables: StepTables, source: int, effort: float, counter: int, scratch: SamplingScratch
+) -> Sample:
+    """Fill the tally from a tree and its walks: ``effort`` of them for each unit of chance left.
+
+    The random numbers start at ``counter`` in their sequence.
+    """
+    tally, tree, group = scratch
+    size, rest = _unfold(tables, source, effort, tally.records, tree)
+    met = in_tree = _credit_tree(tree, size, tally)
+    total = math.ceil(effort * rest)
+    weight, per_step = rest / max(total, 1), 1 / math.log(tables.continuation)
+    sent, hits, leaf, covered = 0, 0, 0, tree.onward[0]
     while sent < total:
-        walks = used = 0
+        walks = used = int64(0)
         while sent + walks < total and used < _GROUP_STEPS:
-            point = (sent + walks + _uniform(counter)) * weight
+            point = min((sent + walks + _uniform(counter)) * weight, rest * (1 - 1e-15))
             while covered <= point and leaf + 1 < size:
                 leaf += 1
                 covered += tree.onward[leaf]
@@ -268,53 +295,9 @@ def _sample(
             group.ends[walks] = used
             walks += 1
             counter += 2
-        counter = _advance(sampler.aliases, tally.records, group, walks, counter)
+        counter = _advance(tables.aliases, tally.records, group, walks, counter)
         for walk in range(walks):
-            count = _credit_walk(tree, group, walk, sent + walk + 1, tally, count)
+            new_hits, met = _credit_walk(tree, group, walk, sent + walk + 1, tally, met)
+            hits += new_hits
         sent += walks
-    return weight, count
-
-
-@bare_kernel
-def _met_all(edges: SparseRows, source: int, count: int, tally: Tally) -> bool:
-    """Tell whether every agent that can be reached was met."""
-    for index in range(count + 1):
-        agent = tally.met[index] if index < count else source
-        for edge in range(edges.starts[agent], edges.starts[agent + 1]):
-            target = edges.columns[edge]
-            if target != source and not tally.counts[target, _SEEN_BY]:
-                return False
-    return True
-
-
-@bare_kernel
-def sample_rankings(
-    sampler: Sampler,
-    sources: Indices,
-    scratch: tuple[Tally, Tree, WalkGroup],
-    lists: Shortlists,
-    returns: Floats,
-    met_all: Mask,
-) -> None:
-    """Fill each source's list; note its chance of returning, and whether no target was missed."""
-    tally, tree, group = scratch
-    for row in range(len(sources)):
-        source = sources[row]
-        size, rest = _unfold(sampler, source, tally, tree)
-        in_tree = _credit_tree(tree, size, tally)
-        weight, count = _sample(sampler, tree, size, rest, group, tally, in_tree)
-        returns[row] = tally.exact[source] + weight * tally.counts[source, _HITS]
-        fits = count <= lists.scores.shape[1]
-        met_all[row] = fits and _met_all(sampler.edges, source, count, tally)
-        bar = 0.0
-        for index in range(count):
-            prefetch(tally.counts, tally.met[index + _AHEAD])
-            agent = tally.met[index]
-            score = weight * tally.counts[agent, _HITS]
-            tally.counts[agent, _HITS] = tally.counts[agent, _SEEN_BY] = 0
-            if index < in_tree:
-                prefetch(tally.exact, tally.met[index + _AHEAD])
-                score += tally.exact[agent]
-                tally.exact[agent] = 0.0
-            if score > bar and agent != source and offer(lists, row, int32(agent), score):
-                bar = lists.scores[row, 0] * TIE
+    return Sample(total, weight, hits, in_tree, met, counter)

@@ -8,12 +8,18 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from trustwalk._arrays import Floats
-from trustwalk._engine.solver.bounded import SampledWalk
+from trustwalk._engine.solver.bounded import (
+    Effort,
+    SampledGraph,
+    SampledWalk,
+    conditioned_transitions,
+)
 from trustwalk._engine.solver.exact import ExactWalk
-from trustwalk._engine.solver.factoring import Fringes, eliminate_fringes, invert_cores
+from trustwalk._engine.solver.factoring import eliminate_fringes, invert_cores
 from trustwalk._engine.solver.inputs import SolverInputs, check_k, checked_indices
 from trustwalk._engine.solver.plan import Plan
 from trustwalk._engine.solver.rankings import Rankings
+from trustwalk._engine.solver.small import SmallWalk
 from trustwalk._engine.solver.threads import thread_count
 from trustwalk._engine.walk import Walk
 from trustwalk._vocabulary import Variant
@@ -46,16 +52,24 @@ def make_scorer(
 ) -> Scorer:
     """Prepare the plan's method. The results depend on neither the process nor ``threads``."""
     inputs = SolverInputs.of(transitions, flagged, variants)
-    if plan.method == "bounded":
-        return _BoundedScorer(inputs, thread_count(threads))
+    threads = thread_count(threads)
+    if plan.effort:
+        return _BoundedScorer(inputs, plan.effort, threads)
+    if plan.is_dense:
+        base = SmallWalk(Walk(transitions)) if "base" in inputs.variants else None
+        return _ExactScorer(
+            inputs, base, SmallWalk(inputs.unflagged) if inputs.uses_flags else None
+        )
     fringes = plan.fringes_for(inputs) or eliminate_fringes(inputs, lambda progress: True)
-    return _ExactScorer(inputs, fringes, thread_count(threads))
+    return _ExactScorer(inputs, *invert_cores(fringes, len(inputs.flagged), threads))
+
+
+_Solved = ExactWalk | SmallWalk
 
 
 class _ExactScorer:
-    def __init__(self, inputs: SolverInputs, fringes: Fringes, threads: int) -> None:
-        self._inputs = inputs
-        self._base, self._blocked = invert_cores(fringes, len(inputs.flagged), threads)
+    def __init__(self, inputs: SolverInputs, base: _Solved | None, blocked: _Solved | None) -> None:
+        self._inputs, self._base, self._blocked = inputs, base, blocked
         self._weights = dict.fromkeys(inputs.variants, np.ones(inputs.size))
         if "conditioned" in inputs.variants:
             self._weights["conditioned"] = _never_flagged(inputs, self._walk("conditioned"))
@@ -76,7 +90,7 @@ class _ExactScorer:
     def visits_to(self, targets: ArrayLike) -> Floats:
         return self._walk("base").columns(checked_indices(targets, self._inputs.size))
 
-    def _walk(self, variant: Variant) -> ExactWalk:
+    def _walk(self, variant: Variant) -> _Solved:
         ignores_flags = variant == "base" or not len(self._inputs.flagged)
         walk = self._base if ignores_flags else self._blocked
         if walk is None:
@@ -85,12 +99,17 @@ class _ExactScorer:
 
 
 class _BoundedScorer:
-    def __init__(self, inputs: SolverInputs, threads: int) -> None:
+    def __init__(self, inputs: SolverInputs, effort: Effort, threads: int) -> None:
         self._inputs = inputs
+        sampler, flagged = SampledGraph(inputs.transitions), inputs.flagged
         self._walks = {
-            variant: SampledWalk(_transitions_of(inputs, variant), threads)
-            for variant in inputs.variants
+            "base": SampledWalk(sampler, flagged[:0], effort, threads),
+            "blocked": SampledWalk(sampler, flagged, effort, threads),
         }
+        if "conditioned" in inputs.variants:
+            survival = _never_flagged(inputs, inputs.unflagged)
+            sampler = SampledGraph(conditioned_transitions(inputs.unflagged.transitions, survival))
+            self._walks["conditioned"] = SampledWalk(sampler, flagged, effort, threads)
 
     def rankings(self, variant: Variant, sources: ArrayLike, k: int | None) -> Rankings:
         check_k(k)
@@ -108,21 +127,8 @@ class _BoundedScorer:
         raise InvalidInputError("whole columns of visits need the exact method")
 
 
-def _never_flagged(inputs: SolverInputs, blocked: ExactWalk | Walk) -> Floats:
+def _never_flagged(inputs: SolverInputs, blocked: _Solved | Walk) -> Floats:
     """Return h = G·e, the chance of never meeting a flag, with 1 at the flagged to divide by."""
     chances = blocked.solve_right(inputs.evaporations())
     chances[inputs.flagged] = 1
     return chances
-
-
-def _transitions_of(inputs: SolverInputs, variant: Variant) -> csr_array:
-    """Return the step chances of the walk whose plain PHT is this variant."""
-    if variant == "base":
-        return inputs.transitions
-    steps = inputs.unflagged.transitions
-    if variant == "blocked":
-        return steps
-    # Doob's h-transform: given that it meets no flag, the walk steps with chance Q_ij · h_j / h_i.
-    h = _never_flagged(inputs, inputs.unflagged)
-    chances = steps.data * h[steps.indices] / np.repeat(h, np.diff(steps.indptr))
-    return csr_array((chances, steps.indices, steps.indptr), shape=steps.shape)

@@ -14,6 +14,7 @@ from trustwalk._engine.compiled import bare_kernel
 from trustwalk._engine.solver.instructions import (
     LANES,
     Vector,
+    empty_vectors,
     greater,
     highest_bit,
     int64,
@@ -94,10 +95,8 @@ def fit_to_core(factors: FringeFactors, inverse: Floats) -> FringeFactors:
 
 def make_scratch(factors: FringeFactors) -> Scratch:
     size = len(factors.core_entries)
-    floats = np.empty((size + 1) * LANES)
-    cache_line = -floats.ctypes.data % 64 // floats.itemsize
     return Scratch(
-        floats[cache_line : cache_line + size * LANES].reshape(size, LANES),
+        empty_vectors(size, np.float64),
         np.zeros(size // 64 + 1, np.int64),
         np.empty(size, np.uint32),
         np.empty((LANES, size - len(factors.stays))),

@@ -26,6 +26,7 @@ from trustwalk._engine.patches import replace_rows, widen
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.ratings import Ratings, Rules, combine_ratings, transitions_from
 from trustwalk._engine.solver import Plan, Rankings, Scorer, make_plan, make_scorer
+from trustwalk._engine.solver.approximate import approximate_rows
 from trustwalk._engine.solver.threads import thread_count
 from trustwalk._engine.walk import Walk
 
@@ -42,6 +43,7 @@ __all__ = [
     "TrustGraph",
     "Walk",
     "accuracy_of",
+    "approximate_rows",
     "assemble_graph",
     "assessor_of",
     "betweenness",

@@ -265,17 +265,22 @@ class TrustGraph:
         avoid: Iterable[str] = (),
         avoid_distrusted: bool = False,
         variant: Variant = "blocked",
+        method: MethodChoice = "auto",
     ) -> float:
         """Return the chance that a walk from ``source`` meets ``target``.
 
         It is exactly 0 when no path leads there, and 1 for the source itself.
+
+        ``method="bounded"`` samples walks from the source instead of solving over the whole graph.
+        That takes milliseconds at any size, and is within 0.015 with 99% confidence, so a tiny
+        score may come out as 0. :meth:`trust_many` and :meth:`top` take it too.
 
         >>> graph = TrustGraph.from_edges([("a", "b"), ("b", "c")], evaporation=0.5)
         >>> graph.trust("a", "c"), graph.trust("c", "a"), graph.trust("a", "c", avoid=["b"])
         (0.25, 0.0, 0.0)
         """
         start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
-        return float(view.trust_in(self._contents.agents.index(target))[start])
+        return scores.pair(view, start, self._contents.agents.index(target), method)
 
     def trust_many(
         self,
@@ -285,6 +290,7 @@ class TrustGraph:
         avoid: Iterable[str] = (),
         avoid_distrusted: bool = False,
         variant: Variant = "blocked",
+        method: MethodChoice = "auto",
     ) -> list[float]:
         """Return the source's score of each target, in the order given.
 
@@ -293,7 +299,7 @@ class TrustGraph:
         [0.5, 1.0, 0.0]
         """
         start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
-        return scores.batch(view, start, self._contents.agents.indices(targets))
+        return scores.batch(view, start, self._contents.agents.indices(targets), method)
 
     def top(
         self,
@@ -306,6 +312,7 @@ class TrustGraph:
         prefix: str = "",
         min_score: float = 0,
         unrated: bool = False,
+        method: MethodChoice = "auto",
     ) -> Ranking:
         """Return the k agents whom ``source`` trusts most, itself left out, with their scores.
 
@@ -320,7 +327,7 @@ class TrustGraph:
         start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
         rated = rated_by(self._contents.ratings, start) if unrated else ()
         kept = make_filter(self._contents.agents, prefix, min_score, rated)
-        return self._contents.agents.ranking(*filtered_top(view, start, k, kept))
+        return self._contents.agents.ranking(*filtered_top(view, start, k, kept, method))
 
     def rank(
         self,
@@ -563,10 +570,13 @@ def rank_without(
 
 
 def accuracy_of(
-    graph: TrustGraph, targets: int | None = None, variant: Variant = "blocked"
+    graph: TrustGraph,
+    targets: int | None = None,
+    variant: Variant = "blocked",
+    method: MethodChoice = "auto",
 ) -> scores.Accuracy:
-    """Say how exactly ``top`` answers, or ``trust_many`` for so many targets.
+    """Say how exactly ``top`` answers, or ``trust`` or ``trust_many`` for so many targets.
 
     Every other question is answered exactly or refused.
     """
-    return scores.accuracy(graph._contents.view(variant), targets)
+    return scores.accuracy(graph._contents.view(variant), targets, method)

@@ -25,16 +25,14 @@ from trustwalk.worker.celery.wake import Waker
 _log = logging.getLogger(__name__)
 _settings = load_settings()
 
-_WARM_UP_WAIT_SECONDS = 0.5
+_IMPORT_WAIT_SECONDS = 0.5
 
 app = make_app(_settings, timeout_seconds=5)
 
 
 def work() -> None:
     """Take one unit of one job, if any is due."""
-    if _warming_up.is_alive():
-        _warming_up.join(_WARM_UP_WAIT_SECONDS)
-    if _warming_up.is_alive():
+    if _warming_up.is_alive() and not _imported.wait(_IMPORT_WAIT_SECONDS):
         # Another process may be ready sooner, and waiting here would count against the time limit.
         _services()[1].wake()
         return
@@ -90,11 +88,10 @@ def _register(name: str, task: Callable[..., None], **options: Any) -> None:
 def _warm_up() -> None:
     try:
         importlib.import_module("trustwalk.worker.runner")
-        importlib.import_module("trustwalk.worker.warm_up").solve_a_sample()
+        _imported.set()  # Jobs may start now: a small graph needs no kernel.
+        importlib.import_module("trustwalk.worker.warm_up").load_kernels()
     except Exception:
         _log.exception("could not load the solver ahead of the first job")
-    else:
-        _log.debug("the solver is loaded")
 
 
 def _start_pool_process(**_: object) -> None:
@@ -103,6 +100,7 @@ def _start_pool_process(**_: object) -> None:
     _warming_up.start()
 
 
+_imported = threading.Event()
 _warming_up = threading.Thread(target=_warm_up, name="warm-up", daemon=True)
 
 _register(WORK, work)

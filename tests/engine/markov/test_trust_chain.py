@@ -109,7 +109,8 @@ def test_betweenness_in_blocks_is_the_same_on_any_number_of_threads(degree):
     assert fractions[-1] == 1
 
 
-def test_betweenness_solves_only_for_agents_who_trust_and_agents_on_cycles():
+def test_betweenness_solves_only_for_agents_who_trust_and_agents_on_cycles(monkeypatch):
+    monkeypatch.setattr("trustwalk._engine.dense._MOST_AGENTS", 0)
     walk = Walk(csr_array([[0, 0.5, 0, 0], [0, 0, 0.5, 0], [0, 0.25, 0, 0.25], [0, 0, 0, 0]]))
     factors = factor_pseudoinverse(walk, np.array([1, 8 / 7, 8 / 7, 1]))
     rows, columns = [], []

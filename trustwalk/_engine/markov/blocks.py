@@ -19,6 +19,7 @@ import numpy as np
 
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.compiled import kernel
+from trustwalk._engine.dense import is_small
 from trustwalk._engine.markov.factors import Factors
 from trustwalk._engine.solver.costs import inverse_bytes
 from trustwalk._engine.solver.threads import thread_count
@@ -62,8 +63,15 @@ def betweenness(
             _correct_shares(block, rows, columns, weights, z_diagonal, changes)
         return changes
 
-    shares = _diagonal_shares(z_diagonal)
-    tasks = _tasks(factors, factors.diagonal)
+    shares: Floats
+    if is_small(n):  # by the definition, with no kernel to compile
+        ahead = z_diagonal - (visits_from(np.arange(n)) * weights).T
+        np.fill_diagonal(ahead, 1)
+        shares, tasks = (ahead / (ahead + ahead.T)).sum(axis=1) - 0.5, []
+        if progress:
+            progress(1.0)
+    else:
+        shares, tasks = _diagonal_shares(z_diagonal), _tasks(factors, factors.diagonal)
     pool = ThreadPoolExecutor(thread_count(threads))
     try:
         for done, changes in enumerate(pool.map(lambda task: correct(*task), tasks), start=1):

@@ -13,6 +13,7 @@ from trustwalk._engine.questions.diagonal import Diagonal
 from trustwalk._engine.questions.seeds import Seeds, start_chances
 from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ratings import Ratings
+from trustwalk._engine.solver.bounded import SampledGraph
 from trustwalk._engine.walk import Walk
 from trustwalk._vocabulary import Variant
 
@@ -41,10 +42,11 @@ class GraphContents:
             blocked = Diagonal(walk.without(self.flagged), budget, diagonals.get("blocked"), base)
         elif "blocked" in diagonals:
             base.learn(diagonals["blocked"])
+        sampled = SampledGraph(ratings.transitions)
         self._views = {
-            "base": GraphView(ratings.transitions, "base", base),
-            "blocked": GraphView(ratings.transitions, "blocked", blocked),
-            "conditioned": GraphView(ratings.transitions, "conditioned", blocked),
+            "base": GraphView(ratings.transitions, "base", base, sampled),
+            "blocked": GraphView(ratings.transitions, "blocked", blocked, sampled),
+            "conditioned": GraphView(ratings.transitions, "conditioned", blocked, sampled),
         }
 
     def with_flags(self, flagged: Indices) -> "GraphContents":
@@ -62,7 +64,7 @@ class GraphContents:
         if variant == "base" or not standing.walk.is_open[avoided].any():
             return standing
         diagonal = Diagonal(standing.walk.without(avoided), self.budget, wider=standing.diagonal)
-        return GraphView(standing.transitions, variant, diagonal)
+        return GraphView(standing.transitions, variant, diagonal, standing.sampled_graph)
 
     def seen_from(
         self, source: str, variant: Variant, avoid: Iterable[str], avoid_distrusted: bool

@@ -13,6 +13,7 @@ from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ranking import TIE
 from trustwalk._engine.ratings import Ratings, finite
 from trustwalk._limits import quoted
+from trustwalk._vocabulary import MethodChoice
 from trustwalk.errors import InvalidInputError
 from trustwalk.results import PairRank
 
@@ -63,13 +64,13 @@ def rated_by(ratings: Ratings, source: int) -> Indices:
 
 
 def filtered_top(
-    view: GraphView, source: int, k: int | None, kept: Filter
+    view: GraphView, source: int, k: int | None, kept: Filter, method: MethodChoice
 ) -> tuple[Indices, Floats]:
     """Return the k agents whom ``source`` trusts most among those that are kept."""
     if len(kept.span) == view.walk.size:
-        return kept.cut(*scores.top(view, source, k and k + np.size(kept.left_out)), k)
-    if scores.accuracy(view, None).method == "bounded":
-        return kept.cut(*scores.top(view, source, None), k)
+        return kept.cut(*scores.top(view, source, k and k + np.size(kept.left_out), method), k)
+    if scores.accuracy(view, None, method).method == "bounded":
+        return kept.cut(*scores.top(view, source, None, method), k)
     visits = view.visits_from_one(source)
     visits[source] = 0
     return kept.best_of(view, visits, k)

@@ -4,15 +4,21 @@ import hmac
 import math
 import time
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
+from anyio import from_thread
 from fastapi import HTTPException, Request, Response
 from fastapi.routing import APIRoute
+from pydantic import TypeAdapter
+from starlette.requests import ClientDisconnect
 
 from trustwalk._limits import quoted
+from trustwalk.api.bodies import JsonRequest
 from trustwalk.api.service import Service, service_of
 from trustwalk.models.store import keys, sessions
 from trustwalk.models.store.keys import Caller
+from trustwalk.queries.admission import Asker, current_asker
 from trustwalk.schemas import Scope
 
 COOKIE = "trustwalk_session"
@@ -37,6 +43,8 @@ class GuardedRoute(APIRoute):
         handle = super().get_route_handler()
         rule = self.openapi_extra or {}
         scope, all_graphs = rule[_SCOPE], rule[_ALL_GRAPHS]
+        model = self.body_field.field_info.annotation if self.body_field else None
+        body = None if model is None else TypeAdapter[Any](model)
 
         async def guarded(request: Request) -> Response:
             gate: Gate = request.app.state.gate
@@ -49,7 +57,8 @@ class GuardedRoute(APIRoute):
                 raise HTTPException(403, "this needs a key that is not limited to some graphs")
             if "graph" in request.path_params:
                 require_graph(request, request.path_params["graph"])
-            return await handle(request)
+            current_asker.set(Asker(caller.key_id, partial(_require_connected, request)))
+            return await handle(request if body is None else JsonRequest(request, body))
 
         return guarded
 
@@ -64,11 +73,10 @@ class Gate:
     async def admit(self, request: Request) -> Caller:
         """Return who is calling, or raise 401, 403 or 429."""
         service = service_of(request)
-        scheme, _, secret = request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer" and secret.strip():
-            caller = await self._by_key(service, secret.strip())
+        if secret := key_sent(request):
+            caller = await self._by_key(service, secret)
             refusal = "the API key is unknown or revoked"
-        elif not scheme and COOKIE in request.cookies:
+        elif COOKIE in request.cookies:
             caller = await _by_cookie(service, request)
             refusal = "the sign-in has ended"
         else:
@@ -102,6 +110,15 @@ class Gate:
         self._allowances[caller.key_id] = (left - 1, now)
 
 
+def key_sent(request: Request) -> str:
+    """Return the request's API key, or "" if it has none. A proxy may send a Basic header."""
+    for header in request.headers.getlist("authorization"):
+        scheme, _, secret = header.partition(" ")
+        if scheme.lower() == "bearer":
+            return secret.strip()
+    return ""
+
+
 def caller_of(request: Request) -> Caller:
     """Return who was admitted to a guarded route."""
     caller: Caller = request.scope["caller"]
@@ -113,6 +130,12 @@ def require_graph(request: Request, graph: str) -> None:
     allowed = caller_of(request).graphs
     if allowed is not None and graph not in allowed:
         raise HTTPException(403, f"this key has no access to graph {quoted(graph)}")
+
+
+def _require_connected(request: Request) -> None:
+    """Raise if the client has hung up. Only a thread that serves the request may call this."""
+    if from_thread.run(request.is_disconnected):
+        raise ClientDisconnect
 
 
 async def _by_cookie(service: Service, request: Request) -> Caller | None:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -58,6 +58,13 @@ def install(app: FastAPI) -> None:
     app.exception_handler(ClientDisconnect)(_client_left)
 
 
+def describe(causes: Sequence[Mapping[str, Any]], within: tuple[str, ...] = ()) -> str:
+    """Put the first few of pydantic's errors into words. Their places lie ``within`` a request."""
+    shown = [{**cause, "loc": (*within, *cause["loc"])} for cause in causes[:_MOST_CAUSES]]
+    more = [f"and {len(causes) - len(shown):,} more"] if len(causes) > len(shown) else []
+    return "; ".join([*map(_describe, shown), *more])
+
+
 async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Response:
     status = next((s for kind, s in _STATUSES.items() if isinstance(error, kind)), None)
     if status is None:
@@ -73,15 +80,12 @@ async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Re
 
 
 async def _invalid_request(request: Request, error: RequestValidationError) -> Response:
-    causes = [_describe(cause) for cause in error.errors()[:_MOST_CAUSES]]
-    if (more := len(error.errors()) - len(causes)) > 0:
-        causes.append(f"and {more:,} more")
-    return problem(request.scope, 422, "; ".join(causes))
+    return problem(request.scope, 422, describe(error.errors()))
 
 
 async def _http_error(request: Request, error: HTTPException) -> Response:
     # FastAPI wraps whatever goes wrong while it reads a body.
-    if isinstance(error.__cause__, errors.TooLargeError):
+    if isinstance(error.__cause__, errors.InvalidInputError):
         return await _trustwalk_error(request, error.__cause__)
     detail, headers = error.detail, error.headers
     if error.status_code == 404:
@@ -92,7 +96,7 @@ async def _http_error(request: Request, error: HTTPException) -> Response:
 
 
 async def _client_left(request: Request, _: ClientDisconnect) -> Response:
-    return problem(request.scope, 400, "the body ended early")
+    return problem(request.scope, 400, "the body ended early, or the client hung up")
 
 
 def _allowed_methods(request: Request) -> list[str]:

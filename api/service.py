@@ -9,6 +9,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from anyio import CapacityLimiter, to_thread
 from starlette.requests import HTTPConnection
 
+from trustwalk.api.downloads import Downloads
 from trustwalk.api.feeds import FeedWatcher
 from trustwalk.api.writing import Writers
 from trustwalk.config.settings import Settings
@@ -16,7 +17,7 @@ from trustwalk.models.db.async_pool import AsyncPool
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import events, graphs, lookups
 from trustwalk.queries import scores
-from trustwalk.queries.admission import MOST_WAITING
+from trustwalk.queries.admission import MOST_WAITING, current_asker
 from trustwalk.queries.reader import Reader
 from trustwalk.schemas import Ranking, TopQuery, Waiting
 from trustwalk.worker.celery.wake import Waker
@@ -27,7 +28,6 @@ Query = TypeVar("Query", bound=Waiting)
 
 _LOOKUP_THREADS = 32
 _IMPORT_THREADS = 3
-_MOST_EXPORTS = 4
 _FIRST_POLL_SECONDS, _SLOWEST_POLL_SECONDS = 0.02, 0.25
 
 
@@ -42,7 +42,9 @@ class Service:
         self.writers = Writers(self.database)
         self.write = self.writers.write
         self.feeds = FeedWatcher(lambda names: self.read(events.last_events, names))
-        self.exports = asyncio.Semaphore(_MOST_EXPORTS)
+        self.downloads = Downloads(self.database)
+        # More threads for large bodies would only take the interpreter's lock more often.
+        self.parsers = CapacityLimiter(1)
         self._pool = AsyncPool(self.database)
         self._readers = CapacityLimiter(_LOOKUP_THREADS + settings.heavy_queries + MOST_WAITING)
         self._importers = CapacityLimiter(_IMPORT_THREADS)
@@ -77,7 +79,7 @@ class Service:
         if not query.wait or getattr(query, "fresh", False):
             return
         deadline, pause = time.monotonic() + query.wait, _FIRST_POLL_SECONDS
-        while await self.read(graphs.scored_revision, graph) < query.min_revision:
+        while await self.read(_awaited_revision, graph) < query.min_revision:
             if (left := deadline - time.monotonic()) <= 0:
                 return
             await asyncio.sleep(min(pause, left))
@@ -92,6 +94,11 @@ class Service:
         self, answer: Callable[[Reader, str, Query], T], graph: str, query: Query
     ) -> T:
         return await to_thread.run_sync(answer, self.reader, graph, query, limiter=self._readers)
+
+
+def _awaited_revision(database: Database, graph: str) -> int:
+    current_asker.get().require_present()
+    return graphs.scored_revision(database, graph)
 
 
 def service_of(request: HTTPConnection) -> Service:

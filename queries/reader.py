@@ -12,7 +12,7 @@ from trustwalk.models.db.database import Database
 from trustwalk.models.store import agents, graphs, lookups, revisions, seeds, snapshots
 from trustwalk.models.store.agents import AgentRow
 from trustwalk.models.store.revisions import GraphRow
-from trustwalk.queries.admission import Admission
+from trustwalk.queries.admission import Admission, current_asker
 from trustwalk.queries.context import QuestionContext
 from trustwalk.schemas._questions import Question
 
@@ -68,6 +68,8 @@ class Reader:
                     newest = self._cache.newest(connection, row, snapshot)
                     context = _context(connection, row, newest, known)
             graphs.require_revision(graph, context.cached.data.revision, question.min_revision)
+            # Loading a large graph takes long enough for the asker to give up.
+            current_asker.get().require_present()
             yield context
 
 

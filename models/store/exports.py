@@ -17,7 +17,7 @@ from trustwalk.models.store.edges import NET_WEIGHT
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.schemas import ExportKind, ExportQuery
 
-_BATCH_ROWS = 20_000
+_BATCH_AGENTS, _BATCH_ROWS = 1_000, 20_000
 _TEXT, _NUMBER, _COUNT = pa.string(), pa.float64(), pa.int64()
 _TIME = pa.timestamp("us", "UTC")
 
@@ -28,23 +28,28 @@ _COLUMNS: dict[ExportKind, Mapping[str, pa.DataType]] = {
     "centralities": {"agent": _TEXT, **dict.fromkeys(get_args(Centrality), _NUMBER)},
 }
 
+# Each statement gives the rows of the agents in :names. Sorting a whole graph's rows at once would
+# hold back the first byte until the last was known. OFFSET 0 keeps each join one index probe.
+_NAMES = text("SELECT name FROM trustwalk.agents WHERE graph_id = :graph ORDER BY name")
 _SCORES = """
     SELECT source, target, score, rank FROM trustwalk.trust_scores
-    WHERE graph = :name AND variant = :variant ORDER BY source, rank
+    WHERE graph = :name AND variant = :variant AND source = ANY(:names) ORDER BY source, rank
 """
 _RATINGS = """
-    SELECT s.name, t.name, {columns} e
-    JOIN trustwalk.agents s ON s.id = e.source JOIN trustwalk.agents t ON t.id = e.target
-    WHERE e.graph_id = :graph ORDER BY s.name, t.name {then}
+    SELECT s.name, t.name, {weight}, {at} FROM trustwalk.agents s, LATERAL (
+        SELECT * FROM trustwalk.{table} WHERE graph_id = :graph AND source = s.id OFFSET 0
+    ) AS e, LATERAL (SELECT name FROM trustwalk.agents WHERE id = e.target OFFSET 0) AS t
+    WHERE s.graph_id = :graph AND s.name = ANY(:names) ORDER BY s.name, t.name {then}
 """
 _FLAGS = """
-    SELECT a.name, f.reason, f.flagged_by, f.flagged_at
-    FROM trustwalk.flags f JOIN trustwalk.agents a ON a.id = f.agent
-    WHERE f.graph_id = :graph AND f.lifted_at IS NULL ORDER BY a.name
+    SELECT a.name, f.reason, f.flagged_by, f.flagged_at FROM trustwalk.agents a, LATERAL (
+        SELECT * FROM trustwalk.flags WHERE agent = a.id AND lifted_at IS NULL OFFSET 0
+    ) AS f
+    WHERE a.graph_id = :graph AND a.name = ANY(:names) AND a.flagged ORDER BY a.name
 """
 _CENTRALITIES = """
     SELECT agent, {trust}, stationary, closeness, mean_commute_time, betweenness
-    FROM trustwalk.agent_centralities WHERE graph = :name ORDER BY agent
+    FROM trustwalk.agent_centralities WHERE graph = :name AND agent = ANY(:names) ORDER BY agent
 """
 
 
@@ -68,7 +73,7 @@ def export(
         graphs.require_revision(graph, revision, query.min_revision)
         if kind == "scores":
             _require_stored(connection, row, variant)
-        set_local(connection, timezone="UTC", work_mem="64MB")
+        set_local(connection, timezone="UTC", work_mem="64MB", enable_seqscan="off")
         parameters = {"graph": row.id, "name": graph, "variant": variant}
         schema = pa.schema(_COLUMNS[kind])
         batches = _batches(connection, _query(kind, row, variant), parameters, schema)
@@ -80,10 +85,10 @@ def _query(kind: ExportKind, graph: GraphRow, variant: Variant) -> str:
         rules = loading.rules_of(graph.settings)
         # Each interaction decays from its own time, so edges would import back to other scores.
         if loading.needs_interactions(rules):
-            columns = "e.weight, e.at FROM trustwalk.interactions"
-            return _RATINGS.format(columns=columns, then=", e.revision, e.position")
-        columns = f"{NET_WEIGHT[rules.combine]}, e.latest_at FROM trustwalk.edges"
-        return _RATINGS.format(columns=columns, then="")
+            then = ", e.revision, e.position"
+            return _RATINGS.format(table="interactions", weight="e.weight", at="e.at", then=then)
+        weight = NET_WEIGHT[rules.combine]
+        return _RATINGS.format(table="edges", weight=weight, at="e.latest_at", then="")
     if kind == "centralities":
         return _CENTRALITIES.format(
             trust="base_global_trust" if variant == "base" else "global_trust"
@@ -104,6 +109,8 @@ def _require_stored(connection: Connection, graph: GraphRow, variant: Variant) -
 def _batches(
     connection: Connection, sql: str, parameters: Mapping[str, object], schema: pa.Schema
 ) -> Iterator[pa.RecordBatch]:
-    result = connection.execute(text(sql), parameters, execution_options={"yield_per": _BATCH_ROWS})
-    for rows in result.partitions(_BATCH_ROWS):
-        yield pa.record_batch(list(zip(*rows, strict=True)), schema=schema)
+    statement = text(sql).execution_options(yield_per=_BATCH_ROWS)
+    agents = connection.scalars(_NAMES, parameters, execution_options={"yield_per": _BATCH_AGENTS})
+    for names in agents.partitions():
+        for rows in connection.execute(statement, {**parameters, "names": names}).partitions():
+            yield pa.record_batch(list(zip(*rows, strict=True)), schema=schema)

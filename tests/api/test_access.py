@@ -11,7 +11,15 @@ from trustwalk.config.settings import load_settings
 OPEN = {"/healthz", "/readyz"}
 SCOPES = ["read", "write", "admin"]
 # Stated here by hand, so that a route cannot vouch for itself.
-WRITES_BY_READERS = {"trust_batch", "top_by_body", "sign_in", "sign_out"}
+WRITES_BY_READERS = {
+    "seeded_top",
+    "seeded_batch",
+    "seed_batch",
+    "trust_batch",
+    "top_by_body",
+    "sign_in",
+    "sign_out",
+}
 ADMINISTRATION = {"put_graph", "update_graph", "delete_graph", "erase_agent"}
 OF_THE_WHOLE_SERVICE = {"list_keys", "create_key", "revoke_key", "list_audit_events"}
 FILTERED = {"list_graphs", "get_status", "get_session", "sign_in", "sign_out"}
@@ -139,6 +147,17 @@ def test_a_cookie_has_its_keys_rights_and_writes_need_the_csrf_token(http, stran
     assert stranger.post("/v1/session", headers=csrf).status_code == 403
     http.delete(f"/v1/keys/{key['id']}")
     assert flag(csrf) == 401
+
+
+def test_a_proxys_basic_header_neither_defeats_a_cookie_nor_stands_for_a_key(stranger):
+    basic = {"Authorization": "Basic dXNlcjpwYXNz"}
+    assert stranger.get("/v1/session", headers=basic).status_code == 401
+    stranger.post("/v1/session", headers=bearer(ADMIN_KEY))
+    csrf = {"X-CSRF-Token": stranger.get("/v1/session", headers=basic).json()["csrf_token"]}
+    assert stranger.put("/v1/graphs/g", json={}, headers=basic).status_code == 403
+    assert stranger.put("/v1/graphs/g", json={}, headers=basic | csrf).status_code == 201
+    assert stranger.post("/v1/session", headers=basic | csrf).status_code == 403
+    assert stranger.get("/v1/session", headers=bearer("wrong")).status_code == 401
 
 
 def test_a_sign_in_ends_by_request_with_time_or_with_the_admin_key(settings, stranger, sql):

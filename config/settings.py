@@ -52,6 +52,7 @@ class Settings(BaseSettings):
     heavy_queries: int = Field(default=2, ge=1)
     query_cache_mb: int = Field(default=1024, ge=0)
     rate_limit: int = Field(default=0, ge=0)
+    keep_alive_seconds: int = Field(default=5, ge=1)
     max_import_bytes: int = Field(default=MAX_IMPORT_BYTES, ge=1)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import HTTPException, Query, Request, Response
 
 from trustwalk import schemas
-from trustwalk.api.access import COOKIE, caller_of, needs
+from trustwalk.api.access import COOKIE, caller_of, key_sent, needs
 from trustwalk.api.routes import guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.models.store import audit, keys, sessions
@@ -44,14 +44,13 @@ async def list_audit_events(
 @router.get("/session", openapi_extra=needs("read"))
 async def get_session(request: Request) -> schemas.Session:
     """Who is calling, and with which rights."""
-    by_key = "authorization" in request.headers
-    return _session(request, None if by_key else request.cookies[COOKIE])
+    return _session(request, None if key_sent(request) else request.cookies[COOKIE])
 
 
 @router.post("/session", openapi_extra=needs("read"), status_code=201)
 async def sign_in(request: Request, response: Response) -> schemas.Session:
     """Trade a key for a cookie with the same rights, as the dashboard does."""
-    if "authorization" not in request.headers:
+    if not key_sent(request):
         raise HTTPException(403, "a sign-in cannot renew itself: send the key")
     token = await service_of(request).read(sessions.sign_in, caller_of(request))
     response.set_cookie(

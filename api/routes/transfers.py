@@ -68,4 +68,4 @@ async def export(
     """Stream scores, edges, flags or centralities. `Trustwalk-Revision` names their revision."""
     service = service_of(request)
     await service.wait_for(graph, query)
-    return Download(service, graph, kind, query)
+    return Download(service.downloads, graph, kind, query)

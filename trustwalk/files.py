@@ -8,7 +8,10 @@ from trustwalk.errors import InvalidInputError
 
 __all__ = ["FileCounts", "FileFormat", "FileLayout", "ReadOptions"]
 
-FileFormat = Literal["csv", "edgelist", "mtx", "json", "jsonl", "xlsx", "parquet"]
+FileFormat = Literal[
+    "csv", "edgelist", "mtx", "json", "jsonl", "xlsx", "parquet",
+    "adjlist", "graphml", "gexf", "gml", "pajek",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +28,7 @@ class ReadOptions:
     )
     delimiter: str | None = field(
         default=None,
-        metadata={"help": "The character between columns, or 'tab', 'space' or 'none'."},
+        metadata={"help": "The text between columns, or 'tab', 'space' or 'none'."},
     )
     header: bool | None = field(
         default=None, metadata={"help": "Whether the table's first row names its columns."}
@@ -71,6 +74,22 @@ class ReadOptions:
         default=None,
         metadata={"help": "Whether to drop the apostrophe that guards an id like '=1+1."},
     )
+    matrix: bool | None = field(
+        default=None,
+        metadata={"help": "Whether the table is an adjacency matrix, with raters in rows."},
+    )
+    bipartite: bool | None = field(
+        default=None,
+        metadata={"help": "Keep the two sides' ids apart, as left:ID and right:ID."},
+    )
+    missing: str | None = field(
+        default=None,
+        metadata={"help": "Markers to read as empty cells, between commas, such as NULL,NA."},
+    )
+    skip_bad_rows: bool | None = field(
+        default=None,
+        metadata={"help": "Skip and count the rows that cannot be read, instead of refusing."},
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -110,6 +129,8 @@ class FileLayout:
     notes: list[str] = field(default_factory=list)
     #: The first interactions as they were understood: source, target, weight, ISO 8601 time.
     sample: list[tuple[str, str, float, str | None]] = field(default_factory=list)
+    #: The bad rows that ``skip_bad_rows`` left out. A note names the first few.
+    skipped_rows: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

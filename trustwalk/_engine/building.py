@@ -1,7 +1,7 @@
 """Gather the reader's batches into arrays of interactions between numbered agents."""
 
+import re
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from trustwalk._arrays import Floats, Indices
+from trustwalk._engine.id_types import IdTypes
 from trustwalk._engine.ratings import Ratings, Rules, combine_ratings, finite
-from trustwalk._formats.read import EDGE_SCHEMA
+from trustwalk._formats.read import EDGE_SCHEMA, EdgeReader
 from trustwalk._limits import quoted
 from trustwalk._vocabulary import Combine
 from trustwalk.errors import InvalidInputError
@@ -27,6 +28,17 @@ class Interactions:
     targets: Indices
     weights: Floats
     times: Floats | None
+    #: Their interaction ids, if any has one.
+    ids: pa.ChunkedArray | None
+    id_types: IdTypes
+
+    def table(self) -> pa.Table:
+        """Return them as the reader gave them, but with 0 for each line."""
+        agents, count = pa.array(self.agents, pa.string()), len(self.weights)
+        ends = [agents.take(self.sources), agents.take(self.targets)]
+        times = pa.nulls(count) if self.times is None else pa.array(self.times, from_pandas=True)
+        columns = [*ends, self.weights, times, self.ids or pa.nulls(count), pa.repeat(0, count)]
+        return pa.table(columns, schema=EDGE_SCHEMA)
 
     def ratings(self, rules: Rules, now: datetime) -> Ratings:
         """Combine them into the edges that hold at ``now``."""
@@ -52,10 +64,16 @@ class Interactions:
         )
 
 
-def collect(batches: Iterable[pa.RecordBatch]) -> Interactions:
+def collect(reader: EdgeReader, earlier: Interactions | None = None) -> Interactions:
     """Gather the reader's batches. An interaction that is repeated under its id counts once."""
-    table = pa.Table.from_batches(batches, EDGE_SCHEMA)
-    if table["id"].null_count < len(table):
+    table = pa.Table.from_batches(reader, EDGE_SCHEMA)
+    typed = [(table[role], reader.integer_type(role)) for role in ("source", "target")]
+    if earlier is not None:
+        before, types = earlier.table(), earlier.id_types
+        typed += [(before[role], types.integer) for role in ("source", "target")]
+        typed.append((pa.chunked_array([types.texts]), None))
+        table = pa.concat_tables([before, table])
+    if has_ids := table["id"].null_count < len(table):
         table = _without_retries(table)
     ends = pa.chunked_array(table["source"].chunks + table["target"].chunks, pa.string())
     encoded = ends.dictionary_encode().combine_chunks()
@@ -70,11 +88,21 @@ def collect(batches: Iterable[pa.RecordBatch]) -> Interactions:
         targets=targets,
         weights=table["weight"].to_numpy(),
         times=table["at"].to_numpy() if table["at"].null_count < len(table) else None,
+        ids=table["id"] if has_ids else None,
+        id_types=IdTypes.of(typed),
     )
 
 
-def moment(at: datetime | float | None) -> datetime:
-    """Read a time given as a datetime (UTC unless it says otherwise), epoch seconds, or now."""
+def moment(at: datetime | float | str | None) -> datetime:
+    """Read a datetime or ISO 8601 text (UTC unless it says otherwise), epoch seconds, or now."""
+    if isinstance(at, str):
+        try:
+            # Eight digits are a date.
+            at = float(at) if re.fullmatch(r"\d{9,}(\.\d+)?", at) else datetime.fromisoformat(at)
+        except ValueError:
+            raise InvalidInputError(
+                f"at must be like 2026-01-31T12:00:00Z, or epoch seconds, not {quoted(at)}"
+            ) from None
     if isinstance(at, datetime):
         return at if at.tzinfo else at.replace(tzinfo=UTC)
     seconds = time.time() if at is None else finite(at, "at, unless it is a datetime,")
@@ -92,8 +120,10 @@ def _without_retries(table: pa.Table) -> pa.Table:
     retries, originals = table.filter(is_retry), table.take(firsts[groups[is_retry]])
     for name in ("source", "target", "weight"):
         if (row := pc.index(pc.equal(retries[name], originals[name]), False).as_py()) >= 0:
+            first, again = originals["line"][row].as_py(), retries["line"][row]
+            rows = f"rows {first} and {again}" if first else f"row {again} and one in the graph"
             raise InvalidInputError(
-                f"rows {originals['line'][row]} and {retries['line'][row]} share the interaction "
+                f"{rows} share the interaction "
                 f"id {quoted(retries['id'][row].as_py())}, but not their {name}"
             )
     return table.filter(~is_retry)

@@ -145,7 +145,6 @@ def test_json_ids_keep_their_exact_text():
         ('[{"from": "a", "to": "b"}, 7]', "record 2: expected an object"),
         ('{"from": "a", "to": "b", "weight": null}', "line 1: weight is empty"),
         ('{"from": "a", "to": "b", "weight": NaN}', "line 1: weight 'NaN'"),
-        ('{"edges": [["a", "b"]], "directed": false}', "--undirected"),
         ('{"edges": [["a", "b"]], "links": []}', "both 'edges' and 'links'"),
         ('{"from": ' + "[" * 5_000, "nested too deeply"),
     ],

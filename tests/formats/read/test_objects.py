@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 import scipy.sparse
 
-from trustwalk._formats.read import batches_of
+from trustwalk._formats.read import read_object
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import ReadOptions
 
@@ -15,7 +15,7 @@ NEW_YEAR = datetime(2020, 1, 1, tzinfo=UTC)
 
 
 def rows_of(edges, width=3, **options):
-    batches = batches_of(edges, ReadOptions(**options))
+    batches = read_object(edges, ReadOptions(**options))
     return [tuple(row.values())[:width] for batch in batches for row in batch.to_pylist()]
 
 
@@ -104,7 +104,7 @@ def test_a_matrix_numbers_its_agents_from_zero_and_keeps_them_all(kind):
         ([("a", "b"), ("a",)], "row 2: expected a source and a target"),
         ([("a", "b", 1), ("a", "b", float("nan"))], "row 2: weight nan"),
         ([("a", "b", 10**400)], "row 1: weight .* is not a finite number"),
-        ([("a", "b", True)], "row 1: True is not"),
+        ([("a", "b", True)], "row 1: weight True is not"),
         ([("a", None)], "row 1: target is empty"),
         ([("a", 2.0**53)], "may have lost digits"),
         ([("a", "b", 1, 2, 3, 4)], "6 values"),

@@ -6,17 +6,19 @@ decides what each column means and converts it. Every stage records its decision
 ``Reading``.
 """
 
-from trustwalk._formats.read.edges import EDGE_SCHEMA, EdgeReader, open_edges
+from trustwalk._formats.read.edges import EDGE_SCHEMA
+from trustwalk._formats.read.ids import look_alikes
 from trustwalk._formats.read.lists import read_flags, read_seeds
-from trustwalk._formats.read.objects import batches_of
+from trustwalk._formats.read.reader import EdgeReader, open_edges, read_object
 from trustwalk._formats.read.source import FileSource
 
 __all__ = [
     "EDGE_SCHEMA",
     "EdgeReader",
     "FileSource",
-    "batches_of",
+    "look_alikes",
     "open_edges",
     "read_flags",
+    "read_object",
     "read_seeds",
 ]

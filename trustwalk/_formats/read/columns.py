@@ -2,10 +2,20 @@
 
 import re
 
+from trustwalk._formats.read.compound_names import (
+    are_placeholders,
+    compound_pairs,
+    is_id_or_typed,
+    names_date,
+    names_time,
+    names_weight,
+    without_type,
+    words,
+)
 from trustwalk._formats.read.names import ROLES, locate, locate_given, locate_pair, plain
 from trustwalk._formats.read.numbers import is_number
-from trustwalk._formats.read.reading import RawRows, Reading, option
-from trustwalk._formats.read.times import looks_like_times
+from trustwalk._formats.read.reading import ROLE_ORDER, RawRows, Reading, option
+from trustwalk._formats.read.times import is_written_date, looks_like_times
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 
@@ -13,37 +23,68 @@ from trustwalk.errors import InvalidInputError
 Columns = dict[str, int | None]
 
 DIRECTIONS = {"directed": False, "undirected": True, "mutual": True}
+BOOLEANS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
-_ROLES = ("source", "target", "weight", "time", "id")
 _ROW_NUMBER = re.compile(r"[A-Za-z]?\d+(\.0)?")
+_YEAR_OR_CLOCK = re.compile(r"\b(19|20)\d\d\b|\d:\d\d|^\d\d?/\d\d?/\d\d$|^\d\d?-[A-Za-z]")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d.*")
 
 
 def edge_columns(rows: RawRows, reading: Reading) -> dict[str, int]:
     """Return the column of each role that the table has, and record the choice."""
     columns: Columns = {}
-    for role in _ROLES:
+    for role in ROLE_ORDER:
         if (given := getattr(reading.options, f"{role}_column")) is not None:
-            absent = role not in _ROLES[:2] and given.lower() == "none"
+            absent = role not in ROLE_ORDER[:2] and given.lower() == "none"
             columns[role] = None if absent else given_column(f"{role}_column", given, rows)
     if rows.names is None:
         _assign_by_position(columns, rows, reading)
     else:
-        _assign_by_name(columns, rows.names, rows, reading)
+        names = [without_type(name) for name in rows.names]
+        typed = names != rows.names and reading.new_rule()
+        _assign_by_name(columns, names if typed else rows.names, rows, reading)
 
     chosen = {
-        role: index for role in (*_ROLES, "direction") if (index := columns.get(role)) is not None
+        role: index
+        for role in (*ROLE_ORDER, "direction")
+        if (index := columns.get(role)) is not None
     }
     if len(set(chosen.values())) < len(chosen):
         shared = [role for role in chosen if list(chosen.values()).count(chosen[role]) > 1]
         raise InvalidInputError(f"{shared[0]} and {shared[1]} cannot be the same column")
     reading.found(columns={role: _label(index, rows) for role, index in chosen.items()})
-    if ignored := [index for index in _free(columns, rows) if rows.examples(index)]:
-        listed = ", ".join(quoted(_label(index, rows)) for index in ignored[:10])
-        reading.note(f"Not read: {listed}{', ...' if len(ignored) > 10 else ''}.", "ignored")
-    if "weight" not in columns and any(holds_numbers(index, rows) for index in ignored):
-        reading.note(f"Every weight is 1, unless {option('weight_column')} names a column.")
+    # Only a cell of text shows in the sample, but a record's field may hold anything.
+    unread = [
+        index
+        for index in range(rows.width)
+        if index not in chosen.values()
+        and (rows.examples(index) or rows.may_omit or (rows.names and rows.names[index]))
+    ]
+    note_unread([_label(index, rows) for index in unread], reading)
+    if "weight" not in columns and any(holds_numbers(index, rows) for index in unread):
+        note_unweighted(reading)
     return chosen
+
+
+def note_unread(names: list[str], reading: Reading) -> None:
+    if names:
+        listed = ", ".join(map(quoted, names[:10])) + (", ..." if len(names) > 10 else "")
+        # Whoever names the weight has chosen among the columns. Row numbers have no name.
+        routine = reading.options.weight_column is not None or names == ["column 1"]
+        reading.note(f"Not read: {listed}.", f"unread {names[0]}", routine=routine)
+
+
+def note_unweighted(reading: Reading) -> None:
+    reading.note(f"Every weight is 1, unless {option('weight_column')} names a column.")
+
+
+def names_two_kinds(columns: dict[str, int], rows: RawRows) -> bool:
+    """Whether the source and target are named like different things, such as user and movie."""
+    if not rows.names:
+        return False
+    ends = [without_type(rows.names[columns[role]]) for role in ("source", "target")]
+    source, target = ([word for word in words(end) if word[1:].isalpha()] for end in ends)
+    return source != target and not all(locate_pair(ends)) and not compound_pairs(ends)
 
 
 def given_column(name: str, given: str, rows: RawRows) -> int:
@@ -86,6 +127,8 @@ def _assign_by_position(columns: Columns, rows: RawRows, reading: Reading) -> No
         for index, role in enumerate(reading.positions[: rows.width]):
             if index in _free(columns, rows):
                 columns.setdefault(role, index)
+    elif not columns.keys() & {"source", "target", "time"}:
+        _assign_leading_time(columns, rows, reading)
     for role in ("source", "target"):
         if role not in columns:
             if not (free := _free(columns, rows)):
@@ -110,12 +153,43 @@ def _assign_by_position(columns: Columns, rows: RawRows, reading: Reading) -> No
         columns["time"] = times[0]
         reading.note(
             f"Column {times[0] + 1} was taken for times; "
-            f"{option('weight_column')} and {option('time_column')} say otherwise."
+            f"{option('weight_column')} and {option('time_column')} say otherwise.",
+            routine="weight" in columns
+            and looks_like_times(rows.examples(times[0]), named_so=True),
+        )
+
+
+def _assign_leading_time(columns: Columns, rows: RawRows, reading: Reading) -> None:
+    """Find a time that stands before the source or the target, in a table with no header."""
+    free = _free(columns, rows)
+    timed = [index for index in free[:2] if looks_like_times(rows.examples(index))]
+    if len(free) < 3 or len(timed) != 1:
+        return
+    index, examples = timed[0], rows.examples(timed[0])
+    first, second = [set(rows.examples(other)) for other in free if other != index][:2]
+    if any(map(is_written_date, examples)):
+        sure = all(_YEAR_OR_CLOCK.search(example) for example in examples)
+    else:
+        # Long numbers may be ids. They are times if the next two columns look more like agents.
+        texts = not any(map(is_number, second)) and not looks_like_times(list(second))
+        sure = bool(second) and (texts or (bool(first & second) and examples == sorted(examples)))
+    if sure and reading.new_rule():
+        columns["time"] = index
+        if all(map(_TIME_OF_DAY.fullmatch, rows.examples(index + 1))):
+            columns["time of day"] = index + 1  # This keeps the column from being an agent.
+        reading.note(
+            f"Column {index + 1} was taken for times; {option('time_column', 'none')} reads it "
+            "as agents."
+        )
+    elif index == 0 and len(set(examples)) > 1:
+        reading.note(
+            "Column 1 was read as agents, but looks like times; "
+            f"if so, set {option('time_column', '1')}."
         )
 
 
 def _assign_by_name(columns: Columns, names: list[str], rows: RawRows, reading: Reading) -> None:
-    for role, found in zip(("source", "target"), locate_pair(names), strict=True):
+    for role, found in zip(("source", "target"), _ends(columns, names, rows, reading), strict=True):
         if role not in columns and (found := [i for i in found if i in _free(columns, rows)]):
             columns[role] = only_column(found, f"{role}_column", rows)
     weight = None if "weight" in columns else named_weight(names, _free(columns, rows), rows)
@@ -133,10 +207,105 @@ def _assign_by_name(columns: Columns, names: list[str], rows: RawRows, reading: 
     for index in _named("direction", names, _free(columns, rows)):
         if any(example.lower() in DIRECTIONS for example in rows.examples(index)):
             columns.setdefault("direction", index)
-    if "source" not in columns or "target" not in columns:
+    for index in _free(columns, rows):
+        yes_or_no = all(example.lower() in BOOLEANS for example in rows.examples(index))
+        marks = words(names[index])[-1:] in (("directed",), ("undirected",))
+        if marks and yes_or_no and "direction" not in columns and reading.new_rule():
+            columns["direction"] = index
+    if rows.named_tuples:
+        _assign_tuple_places(columns, names, rows, reading)
+    elif "source" in columns and "target" in columns:
+        _assign_compound_names(columns, names, rows, reading)
+    else:
         _assign_unknown_names(columns, names, rows, reading)
     if "id" not in columns:
         _assign_id(columns, names, rows, reading)
+
+
+def _ends(
+    columns: Columns, names: list[str], rows: RawRows, reading: Reading
+) -> tuple[list[int], list[int]]:
+    """Find the columns that are named like sources, and those named like targets."""
+    sources, targets = locate_pair(names)
+    if len(sources) == len(targets) == 1 or ("source" in columns and "target" in columns):
+        return sources, targets
+    pairs = [
+        pair
+        for pair in compound_pairs(names)
+        if not any(map(is_written_date, rows.examples(pair[0])))  # as in valid_from, valid_to
+        and (not (sources and targets) or (pair[0] in sources and pair[1] in targets))
+    ]
+    if not pairs or not reading.new_rule():
+        return sources, targets
+    return sorted({source for source, _ in pairs}), sorted({target for _, target in pairs})
+
+
+def _assign_compound_names(
+    columns: Columns, names: list[str], rows: RawRows, reading: Reading
+) -> None:
+    """Fill the weight and the time from names like ``trust_value``, where just one column fits."""
+    ends = [
+        names[index] for role in ("source", "target") if (index := columns.get(role)) is not None
+    ]
+    # A seller_rating or a from.created_at tells of the agent, and not of the interaction.
+    shared = set.intersection(*(set(words(end)) for end in ends)) if ends[1:] else set()
+    agent_words = {word for end in ends for word in words(end)} - shared
+    for role, fits in (("time", _is_named_time), ("weight", _is_named_weight)):
+        found = [
+            index
+            for index in _free(columns, rows)
+            if fits(names[index], rows.examples(index))
+            and agent_words.isdisjoint(words(names[index]))
+        ]
+        found = [index for index in found if "created" in words(names[index])] or found
+        if role in columns or not found:
+            continue
+        if found[1:]:
+            rivals = " and ".join(quoted(names[index]) for index in found[:2])
+            reading.note(f"{rivals} may both be the {role}; {option(f'{role}_column')} chooses.")
+        elif reading.new_rule():
+            columns[role] = found[0]
+            reading.note(
+                f"{quoted(names[found[0]])} was taken for the {role} by its name; "
+                f"{option(f'{role}_column')} chooses another, or 'none'."
+            )
+
+
+def _is_named_time(name: str, examples: list[str]) -> bool:
+    if names_date(name) and examples and all(map(is_number, examples)):
+        return True
+    return names_time(name) and looks_like_times(examples, named_so=True)
+
+
+def _is_named_weight(name: str, examples: list[str]) -> bool:
+    return names_weight(name) and 2 * sum(map(is_number, examples)) >= len(examples)
+
+
+def _assign_tuple_places(
+    columns: Columns, names: list[str], rows: RawRows, reading: Reading
+) -> None:
+    """Give a named tuple's unknown fields the meaning that their places have in a plain tuple."""
+    _assign_compound_names(columns, names, rows, reading)
+    for index, role in enumerate(ROLE_ORDER[: rows.width]):
+        if index > 1 and (columns.get("source"), columns.get("target")) != (0, 1):
+            break
+        examples = rows.examples(index)
+        values = all(is_number(example) or is_written_date(example) for example in examples)
+        fits = role not in ("weight", "time") or (values and not is_id_or_typed(names[index]))
+        if fits and role not in columns and index in _free(columns, rows):
+            _assign_place(columns, role, index, names, reading)
+    if "source" not in columns or "target" not in columns:
+        _assign_unknown_names(columns, names, rows, reading)
+
+
+def _assign_place(
+    columns: Columns, role: str, index: int, names: list[str], reading: Reading
+) -> None:
+    columns[role] = index
+    reading.note(
+        f"{quoted(names[index])} was taken for the {role} by its place; "
+        f"{option(f'{role}_column')} chooses another."
+    )
 
 
 def _assign_unknown_names(
@@ -144,21 +313,28 @@ def _assign_unknown_names(
 ) -> None:
     """Take the source and target by position, if the unused columns allow only one reading."""
     missing = [role for role in ("source", "target") if role not in columns]
-    free = [i for i in _free(columns, rows) if names[i] and plain(names[i]) not in ROLES["id"]]
+    named = [index for index in _free(columns, rows) if names[index] not in ("", "Unnamed: 0")]
+    free = [index for index in named if plain(names[index]) not in ROLES["id"]]
     spare = len(missing) == 2 and len(free) == 3 and "weight" not in columns
     if spare and holds_numbers(free[2], rows) and not looks_like_times(rows.examples(free[2])):
         missing.append("weight")
-    if len(free) != len(missing):
+    if len(free) > len(missing):
+        if are_placeholders([names[index] for index in free]):
+            columns["row numbers"] = 0 if free[0] and 0 in _free(columns, rows) else None
+            return _assign_by_position(columns, rows, reading)
+        _assign_compound_names(columns, names, rows, reading)
+        if not set(free) <= set(_free(columns, rows)):
+            return _assign_unknown_names(columns, names, rows, reading)
+    # The fields of nested objects have no order that means anything.
+    nested = rows.may_omit and not rows.named_tuples and any("." in names[i] for i in free)
+    if len(free) != len(missing) or nested:
         raise InvalidInputError(
             f"no column is named like a {missing[0]}: {describe_columns(rows)}; "
             f"set {option('source_column')} and {option('target_column')}"
         )
     for role, index in zip(missing, free, strict=True):
-        columns[role] = index
-        reading.note(
-            f"{quoted(names[index])} was taken for the {role} by its place; "
-            f"{option(f'{role}_column')} chooses another."
-        )
+        _assign_place(columns, role, index, names, reading)
+    return None
 
 
 def _assign_id(columns: Columns, names: list[str], rows: RawRows, reading: Reading) -> None:

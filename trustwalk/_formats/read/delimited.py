@@ -10,13 +10,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from trustwalk._formats.read.compound_names import are_placeholders, names_key_columns
 from trustwalk._formats.read.delimiters import choose_delimiter
+from trustwalk._formats.read.drawn import drawn_rows, find_footers
 from trustwalk._formats.read.grid import Cells, grid_rows
 from trustwalk._formats.read.lines import SPACE, Lines, Splitter, cut_lines, split_line
-from trustwalk._formats.read.names import names_key_columns
+from trustwalk._formats.read.matrices import is_labelled_matrix
 from trustwalk._formats.read.numbers import is_number
 from trustwalk._formats.read.preamble import check_declared, read_preamble
-from trustwalk._formats.read.reading import SAMPLE_ROWS, RawRows, Reading, mask, matches, option
+from trustwalk._formats.read.reading import (
+    SAMPLE_ROWS,
+    RawRows,
+    Reading,
+    edge_rows,
+    mask,
+    matches,
+    option,
+)
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 
@@ -67,6 +77,7 @@ class _Comments:
         self._reading.tally(
             f"Comment lines were skipped; {option('comment', 'none')} reads them as data",
             lines.numbers[comments],
+            routine=True,
         )
         return comments
 
@@ -99,6 +110,8 @@ def delimited_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]
         return check_declared(iter(()), declaration, reading)
 
     blocks = chain([head], blocks)
+    if not (declaration.origin or delimiter) and (drawn := drawn_rows(sample, blocks, reading)):
+        return drawn
     if all(re.match(_ATTRIBUTES, text) for text in texts):
         reading.note("The rows end in NetworkX attributes, of which only the weight was read.")
         delimiter, texts = SPACE, ["a b 1"]
@@ -108,9 +121,15 @@ def delimited_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]
         reading.found(format="edgelist" if delimiter == SPACE or declaration.origin else "csv")
     comments.learn(texts, delimiter)
 
+    if reading.options.file_format == "adjlist":
+        reading.found(format="adjlist")
+        comments.certain = comments.possible  # Its rows have no one shape.
+        return _adjacency_rows(_cells(blocks, delimiter, comments, reading), reading)
     heading = _commented_heading(preamble, texts, delimiter, comments.markers, reading)
     if heading:
         blocks = (lines.after(preamble[-1][0]) for lines in blocks)
+    elif short := _heading_over_row_names(sample, delimiter, reading):
+        heading, blocks = short[1], (lines.after(short[0]) for lines in blocks)
     rows = grid_rows(_cells(blocks, delimiter, comments, reading), reading, heading)
     return check_declared(rows, declaration, reading)
 
@@ -154,9 +173,61 @@ def _commented_heading(
     bare = text.lstrip(markers + " \t")
     for names in (split_line(bare, delimiter), split_line(text, delimiter), bare.split()):
         if len(names) == len(first) and names_key_columns(names, reading):
-            reading.note(f"The column names were taken from the comment on line {line}.")
+            reading.note(
+                f"The column names were taken from the comment on line {line}.", routine=True
+            )
             return names
     return None
+
+
+def _heading_over_row_names(
+    sample: list[tuple[int, str]], delimiter: str, reading: Reading
+) -> tuple[int, list[str]] | None:
+    """Find a header that has no cell above a first column of row names, as R writes it.
+
+    Return its line, and its names with an empty one in front.
+    """
+    if reading.options.header is False or reading.positions:
+        return None
+    rows = [split_line(text, delimiter) for _, text in sample]
+    start = next((i for i, row in enumerate(rows) if len(row) == len(rows[-1]) - 1), len(rows))
+    body = rows[start + 1 :]
+    if not body or any(len(row) != len(rows[-1]) or not row[-1] for row in body):
+        return None
+    names, labels = rows[start], [row[0] for row in body]
+    if len(names) < 2 or len(set(labels)) < len(labels):
+        return None
+    if not is_labelled_matrix(["", *names], body):
+        # The rows might instead end in a value that has no name, so the evidence must be strong.
+        heading, first = sample[start][1], sample[start + 1][1]
+        in_quotes = heading.startswith('"') and first.startswith('"')
+        counted = are_placeholders(labels) and (len(body) > 4 or not is_number(body[0][1]))
+        marked = in_quotes or heading.startswith("  ") or counted
+        named = in_quotes or names_key_columns(names, reading) or are_placeholders(names)
+        if not (marked and named and all(map(str.isdecimal, labels))):
+            return None
+    if not reading.new_rule():
+        return None
+    line = sample[start][0]
+    above = " The text above it was skipped." if start else ""
+    reading.note(
+        f"The header on line {line} is one short, so column 1 was taken for row names.{above}"
+    )
+    return line, ["", *names]
+
+
+def _adjacency_rows(blocks: Iterable[Cells], reading: Reading) -> Iterator[RawRows]:
+    """Read rows that each give an agent, and then all whom it rates."""
+    for block in blocks:
+        cells = block.where(block.filled_from(0))
+        sources = pc.replace_substring_regex(cells.column(0), "(.):$", r"\1")
+        rated = pc.list_slice(cells.rows, 1)
+        given = mask(pc.not_equal(rated.flatten(), ""))
+        rows = np.asarray(pc.list_parent_indices(rated))[given]
+        reading.lone_agents += sources.filter(~cells.filled_from(1)).to_pylist()
+        if len(rows):
+            columns = [sources.take(rows), rated.flatten().filter(given), pa.repeat(1, len(rows))]
+            yield edge_rows(columns, cells.lines[rows])
 
 
 def _with_plain_weights(lines: Lines) -> Lines:
@@ -169,5 +240,5 @@ def _cells(
 ) -> Iterator[Cells]:
     splitter = Splitter(delimiter, reading)
     for lines in blocks:
-        yield splitter.split(lines, comments.find(lines))
+        yield splitter.split(lines, comments.find(lines) | find_footers(lines, reading))
     splitter.finish()

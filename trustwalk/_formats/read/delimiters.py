@@ -3,8 +3,8 @@
 import re
 from statistics import mode
 
+from trustwalk._formats.read.compound_names import names_key_columns
 from trustwalk._formats.read.lines import SPACE, WHOLE_LINE, split_line
-from trustwalk._formats.read.names import names_key_columns
 from trustwalk._formats.read.numbers import is_number
 from trustwalk._formats.read.reading import Reading, option
 from trustwalk._formats.read.times import is_written_date
@@ -15,6 +15,8 @@ from trustwalk.errors import InvalidInputError
 _CANDIDATES = ("\t", ";", ",", "|")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "none": WHOLE_LINE}
 _HEADING_LINES = 30
+_DELIMITER = re.compile(r'[^"\r\0\ud800-\udfff]|(?:_|[^\w"\r\n\0\ud800-\udfff]){2,10}')
+_SEVERAL_CHARACTERS = re.compile(r"[:|;~^#@]{2,5}|(?<= )(?:--?|=)>(?= )")
 
 
 def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) -> str:
@@ -24,14 +26,14 @@ def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) 
         asked = SPACE
     if given := asked or declared:
         delimiter = _NAMED.get(given.lower(), given)
-        if len(delimiter) != 1 or delimiter in '"\r\0' or not delimiter.isascii():
+        if not _DELIMITER.fullmatch(delimiter):
             raise InvalidInputError(
-                f"delimiter must be one ASCII character other than a quote, or 'tab', 'space' or "
-                f"'none', not {quoted(given)}"
+                "delimiter must be one character other than a quote, up to 10 that are not letters "
+                f"or digits, or 'tab', 'space' or 'none', not {quoted(given)}"
             )
     else:
         delimiter = _by_heading(sample, reading) or (
-            _by_shape(sample, reading)
+            _of_several_characters(sample, reading) or _by_shape(sample, reading)
             if reading.subject == "interactions"
             else _of_list(sample, reading)
         )
@@ -68,6 +70,22 @@ def _of_list(sample: list[str], reading: Reading) -> str:
     if pairs and bare and all(is_number(row[1]) for row in words[len(words) > 1 :]):
         return SPACE
     return mode(marks) if marks else WHOLE_LINE
+
+
+def _of_several_characters(sample: list[str], reading: Reading) -> str | None:
+    """Return a delimiter such as ``::`` or ``->``, if it splits the lines into ids and values."""
+    if not (found := _SEVERAL_CHARACTERS.search(sample[-1])):
+        return None
+    rows = [split_line(line, found[0]) for line in sample]
+    # In "std::a,std::b" and "fe80::1 fe80::2", the mark is part of the ids.
+    plain_ids = [
+        len(row) > 1 and row[0] != "" and not re.search(r"[\s;,|]", row[0] + row[1]) for row in rows
+    ]
+    only_values, any_values = _fit(rows[len(rows) > 1 :])
+    named = any(names_key_columns(row, reading) for row in rows[:_HEADING_LINES])
+    if named or (_share(plain_ids) >= 0.5 and max(only_values, any_values) >= 0.5):
+        return found[0] if reading.new_rule() else None
+    return None
 
 
 def _by_shape(sample: list[str], reading: Reading) -> str:

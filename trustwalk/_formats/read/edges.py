@@ -1,34 +1,30 @@
 """Convert raw rows to validated batches of interactions."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trustwalk._formats.read.columns import DIRECTIONS, edge_columns
-from trustwalk._formats.read.formats import file_rows
-from trustwalk._formats.read.ids import id_column, note_twins, text_column
-from trustwalk._formats.read.numbers import NumberParser
+from trustwalk._formats.read.columns import BOOLEANS, DIRECTIONS, edge_columns, names_two_kinds
+from trustwalk._formats.read.compound_names import words
+from trustwalk._formats.read.ids import id_column
+from trustwalk._formats.read.node_links import with_node_names
+from trustwalk._formats.read.numbers import NumberParser, is_numeric
 from trustwalk._formats.read.reading import (
     BATCH_ROWS,
-    DEFAULT_OPTIONS,
     RawRows,
     Reading,
+    edge_rows,
     mask,
+    matches,
     option,
-    raw_bytes,
 )
-from trustwalk._formats.read.source import FileSource, InputFile, Progress, parsing
+from trustwalk._formats.read.records import to_array
 from trustwalk._formats.read.times import TimeParser
-from trustwalk._limits import MAX_ID_BYTES, MAX_IMPORT_BYTES, quoted
-from trustwalk.errors import InvalidInputError
-from trustwalk.files import FileLayout, ReadOptions
+from trustwalk._limits import MAX_ID_BYTES, quoted
 
 EDGE_SCHEMA = pa.schema(
     [
@@ -41,69 +37,32 @@ EDGE_SCHEMA = pa.schema(
     ]
 )
 
-_SHOWN_ROWS = 5
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-@contextmanager
-def open_edges(
-    source: FileSource,
-    options: ReadOptions = DEFAULT_OPTIONS,
-    *,
-    max_bytes: int = MAX_IMPORT_BYTES,
-    progress: Progress | None = None,
-) -> Iterator["EdgeReader"]:
-    """Open a path, a binary stream or ``-`` (standard input) for one pass over its interactions.
-
-    ``progress`` is told how many of the source's own bytes have been taken so far. A stream is
-    left open. A fault in the file may surface at any batch, so use none until all have come.
-    """
-    with ExitStack() as stack:
-        reading = Reading(options)
-        yield EdgeReader(file_rows(InputFile(source, stack, max_bytes, progress), reading), reading)
-
-
-class EdgeReader:
-    """Yields batches of `EDGE_SCHEMA`. Its attributes are final once they have all been taken."""
-
-    def __init__(self, chunks: Iterator[RawRows], reading: Reading) -> None:
-        #: The data rows read so far.
-        self.rows = 0
-        self._reading = reading
-        self._digest = _Digest()
-        self._batches = self._read(chunks)
-
-    def __iter__(self) -> Iterator[pa.RecordBatch]:
-        return self._batches
-
-    @property
-    def layout(self) -> FileLayout:
-        return replace(self._reading.layout, notes=self._reading.notes())
-
-    @property
-    def digest(self) -> str:
-        """The SHA-256 of the interactions in order, whatever form the file gave them."""
-        return self._digest.hexdigest()
-
-    def _read(self, chunks: Iterator[RawRows]) -> Iterator[pa.RecordBatch]:
-        with parsing("table", pa.ArrowException):
-            for batch in edge_batches(self._counted(chunks), self._reading):
-                if not self._reading.layout.sample:
-                    self._reading.found(sample=_sample(batch))
-                    note_twins(batch, self._reading)
-                self._digest.update(batch)
-                yield batch
-        if not self.rows:
-            raise InvalidInputError("the file holds no interactions")
-
-    def _counted(self, chunks: Iterator[RawRows]) -> Iterator[RawRows]:
-        for rows in chunks:
-            self.rows += len(rows.lines)
-            yield rows
-
 
 def edge_batches(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.RecordBatch]:
     return _in_full_batches(_converted(chunks, reading))
+
+
+def without_markers(rows: RawRows, reading: Reading) -> RawRows:
+    """Empty the cells that the option ``missing`` names."""
+    if not reading.options.missing:
+        return rows
+    markers = [marker.strip() for marker in reading.options.missing.split(",")]
+
+    def column(index: int) -> pa.Array:
+        cells = rows.column(index)
+        if not (pa.types.is_string(cells.type) or is_numeric(cells.type)):
+            return cells
+        marked = pc.is_in(cells.cast(pa.string()), pa.array(markers))
+        # In a record, a null means that the value was left out.
+        empty = pa.types.is_string(cells.type) or (rows.may_omit and mask(marked).any())
+        return (
+            pc.if_else(marked, "", cells.cast(pa.string()))
+            if empty
+            else pc.if_else(marked, None, cells)
+        )
+
+    sample = [["" if cell in markers else cell for cell in row] for row in rows.sample]
+    return replace(rows, sample=sample, column=column)
 
 
 def _converted(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.RecordBatch]:
@@ -114,12 +73,7 @@ def _converted(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.Recor
         if (rows.names, rows.width) != known:  # Records may bring new keys at any point.
             columns, known = edge_columns(rows, reading), (rows.names, rows.width)
         count = len(rows.lines)
-        sources = id_column(rows, columns["source"], "source", reading)
-        targets = id_column(rows, columns["target"], "target", reading)
-        if reading.bipartite:
-            reading.note("The graph is bipartite, so its ids were prefixed with left: and right:.")
-            sources = _extended("left:", sources, "", rows.lines, reading)
-            targets = _extended("right:", targets, "", rows.lines, reading)
+        sources, targets = _agents(rows, columns, reading)
         weights, at, ids = np.ones(count), np.full(count, np.nan), pa.nulls(count, pa.string())
         if "weight" in columns:
             weights = weight_column(rows, columns["weight"], numbers, reading)
@@ -133,7 +87,57 @@ def _converted(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.Recor
         )
         if (undirected := _undirected_rows(rows, columns, reading)).any():
             batch = _with_reverses(batch, undirected, reading)
-        yield batch
+        yield _without_rejected(batch, reading)
+    if reading.lone_agents and not _is_bipartite(reading):
+        yield _lone_agents(reading)
+
+
+def _without_rejected(batch: pa.RecordBatch, reading: Reading) -> pa.RecordBatch:
+    if reading.rejected:
+        batch = batch.filter(~np.isin(batch["line"], list(reading.rejected)))
+        reading.rejected.clear()
+    return batch
+
+
+def _lone_agents(reading: Reading) -> pa.RecordBatch:
+    """Give each agent that has no edge a self-rating of 0, which adds it and nothing else."""
+    count = len(reading.lone_agents)
+    lines = np.arange(1, count + 1)
+    reading.rejected.clear()
+    rows = edge_rows([to_array(reading.lone_agents, lines, reading)], lines)
+    ids = id_column(rows, 0, "source", reading)
+    columns = [ids, ids, np.zeros(count), pa.nulls(count, pa.float64()), pa.nulls(count), lines]
+    return _without_rejected(pa.record_batch(columns, schema=EDGE_SCHEMA), reading)
+
+
+def _is_bipartite(reading: Reading) -> bool:
+    return reading.bipartite if reading.options.bipartite is None else reading.options.bipartite
+
+
+def _agents(rows: RawRows, columns: dict[str, int], reading: Reading) -> tuple[pa.Array, pa.Array]:
+    """Return the ids of the sources and of the targets."""
+    if reading.node_names:
+        rows = with_node_names(rows, columns, reading)
+    sources = id_column(rows, columns["source"], "source", reading)
+    targets = id_column(rows, columns["target"], "target", reading)
+    if _is_bipartite(reading):
+        reading.note(
+            "The graph is bipartite, so its ids were prefixed with left: and right:.", routine=True
+        )
+        reading.id_types.clear()
+        sources = _extended("left:", sources, "", rows.lines, reading)
+        return sources, _extended("right:", targets, "", rows.lines, reading)
+    if reading.options.bipartite is None and names_two_kinds(columns, rows):
+        shared = sources.filter(pc.is_in(sources, targets))
+        if len(shared) and matches(shared, r"^\d+$").all():
+            named = reading.layout.columns
+            reading.note(
+                f"{quoted(named['source'])} and {quoted(named['target'])} share numbers, such as "
+                f"{shared[0]}, each of which was read as one agent; if they number different "
+                f"things, set {option('bipartite', 'true')}.",
+                "shared numbers",
+            )
+    return sources, targets
 
 
 def _in_full_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -155,27 +159,30 @@ def weight_column(
 ) -> NDArray[np.float64]:
     column = rows.column(index)
     if rows.may_omit and column.null_count:
-        reading.tally("Rows with no weight weigh 1", rows.lines[mask(column.is_null())])
+        omitted = rows.lines[mask(column.is_null())]
+        reading.tally("Rows with no weight weigh 1", omitted, routine=rows.names is None)
         column = column.fill_null(pa.scalar(1).cast(column.type))
     return numbers.parse(column, rows.lines)
 
 
 def _undirected_rows(rows: RawRows, columns: dict[str, int], reading: Reading) -> NDArray[np.bool_]:
-    asked = reading.options.undirected
+    asked, marked = reading.options.undirected, reading.reverse_sign is not None
     if asked is not None or "direction" not in columns:
-        return np.full(
-            len(rows.lines), reading.reverse_sign is not None if asked is None else asked
-        )
-    texts = text_column(rows, columns["direction"], "type", reading)
-    kinds = pc.index_in(pc.utf8_lower(texts), pa.array([*DIRECTIONS, ""]))
-    if kinds.null_count:
-        row = int(mask(kinds.is_null()).argmax())
-        raise reading.error(
-            rows.lines[row],
-            f"type {quoted(texts[row].as_py())} is neither Directed nor Undirected; "
-            f"{option('undirected')} decides for all rows",
-        )
-    undirected: NDArray[np.bool_] = np.array([*DIRECTIONS.values(), False])[np.asarray(kinds)]
+        return np.full(len(rows.lines), marked if asked is None else asked)
+    name, meanings = "type", DIRECTIONS | {"": False}
+    if (last := words(reading.layout.columns["direction"])[-1]) in ("directed", "undirected"):
+        name = last
+        meanings = {word: yes == (last == "undirected") for word, yes in BOOLEANS.items()}
+        meanings[""] = marked
+    texts = rows.column(columns["direction"]).cast(pa.string()).fill_null("")
+    kinds = pc.index_in(pc.utf8_lower(texts), pa.array(list(meanings)))
+    reading.reject_all(
+        rows.lines,
+        mask(kinds.is_null()),
+        lambda row: f"{name} {quoted(texts[row].as_py())} is neither Directed nor Undirected",
+        f"; {option('undirected')} decides for all rows",
+    )
+    undirected: NDArray[np.bool_] = np.array([*meanings.values()])[np.asarray(kinds.fill_null(0))]
     return undirected
 
 
@@ -186,8 +193,9 @@ def _with_reverses(
     reading.found(undirected=True)
     if reading.options.undirected is None:
         reading.note(
-            "Rows that the file marks as undirected were read in both directions; "
-            f"{option('undirected', 'false')} reads them one way."
+            "Rows that are marked as undirected were read in both directions; "
+            f"{option('undirected', 'false')} reads them one way.",
+            routine=True,
         )
     doubled = undirected & mask(pc.not_equal(batch["source"], batch["target"]))
     source, target, weight, at, ids, line = batch.filter(doubled).columns
@@ -204,43 +212,9 @@ def _extended(
 ) -> pa.Array:
     """Add a prefix and a suffix to each id, and refuse one that becomes too long."""
     ids = pc.binary_join_element_wise(prefix, ids, suffix, "")
-    if (long := mask(pc.greater(pc.binary_length(ids), MAX_ID_BYTES))).any():
-        raise reading.error(
-            lines[long.argmax()],
-            f"an id is longer than {MAX_ID_BYTES} bytes once {prefix + suffix!r} is added",
-        )
+    reading.reject_all(
+        lines,
+        mask(pc.greater(pc.binary_length(ids), MAX_ID_BYTES)),
+        lambda _: f"an id is longer than {MAX_ID_BYTES} bytes once {prefix + suffix!r} is added",
+    )
     return ids
-
-
-def _sample(batch: pa.RecordBatch) -> list[tuple[str, str, float, str | None]]:
-    return [
-        (
-            row["source"],
-            row["target"],
-            row["weight"],
-            None if row["at"] is None else (_EPOCH + timedelta(seconds=row["at"])).isoformat(),
-        )
-        for row in batch.slice(0, _SHOWN_ROWS).to_pylist()
-    ]
-
-
-class _Digest:
-    """Hashes interactions a column at a time, so that the batch size does not affect the hash."""
-
-    def __init__(self) -> None:
-        self._streams = [hashlib.sha256() for _ in range(8)]
-
-    def update(self, batch: pa.RecordBatch) -> None:
-        # Times count to the microsecond, as they are stored; adding 0 makes -0.0 into 0.0.
-        microseconds = np.round(np.asarray(batch["at"].fill_null(np.inf)) * 1e6)
-        parts: list[NDArray[np.generic]] = [
-            (values + 0.0).astype("<f8") for values in (np.asarray(batch["weight"]), microseconds)
-        ]
-        for name in ("source", "target", "id"):
-            texts = batch[name].fill_null("")
-            parts += [np.asarray(pc.binary_length(texts)).astype("<u2"), raw_bytes(texts)]
-        for stream, part in zip(self._streams, parts, strict=True):
-            stream.update(part.data)
-
-    def hexdigest(self) -> str:
-        return hashlib.sha256(b"".join(stream.digest() for stream in self._streams)).hexdigest()

@@ -7,6 +7,7 @@ from typing import AnyStr
 
 from trustwalk._formats.read.decoding import decode
 from trustwalk._formats.read.delimited import delimited_rows
+from trustwalk._formats.read.graph_files import GRAPH_FORMATS, graph_file_rows, graph_format
 from trustwalk._formats.read.json_text import json_rows
 from trustwalk._formats.read.parquet import parquet_rows
 from trustwalk._formats.read.reading import RawRows, Reading
@@ -29,9 +30,7 @@ _UNSUPPORTED_BYTES = {
     rb"ARROW1\x00": f"an Arrow file; {_CONVERT} or Parquet",
 }
 _UNSUPPORTED_TEXT = {
-    r"(?i)\s*<(\?xml|!doctype|html|graphml|gexf)\b": f"XML or HTML; {_CONVERT}",
-    r"(?i)\s*\*(vertices|network)\s": f"a Pajek network; {_CONVERT}",
-    r"(Creator .*)?\s*graph\s*\[": f"a GML graph; {_CONVERT}",
+    r"(?i)\s*<(\?xml|!doctype|html)\b": f"XML or HTML; {_CONVERT}",
     r"\s*(strict )?(di)?graph( \S+)?\s*\{\s": f"a Graphviz graph; {_CONVERT}",
     r"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",
 }
@@ -58,6 +57,8 @@ def file_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     pieces = chain([first], pieces)
     if asked in ("json", "jsonl") or (asked is None and _JSON.match(first)):
         return json_rows(pieces, reading)
+    if (kind := asked or graph_format(first)) in GRAPH_FORMATS:
+        return graph_file_rows(kind, pieces, reading)
     if asked is None:
         _refuse_unsupported(first[:512], _UNSUPPORTED_TEXT)
     return delimited_rows(pieces, reading)

@@ -10,12 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trustwalk._formats.read.heading import Heading, find_heading
+from trustwalk._formats.read.heading import Heading, find_heading, is_subheader
 from trustwalk._formats.read.reading import (
     MAX_COLUMNS,
     SAMPLE_ROWS,
     RawRows,
     Reading,
+    adjacency_list_advice,
     mask,
     option,
     raw_bytes,
@@ -100,11 +101,12 @@ def grid_rows(
         heading = find_heading(first.head(), first.lines[:SAMPLE_ROWS].tolist(), reading)
     reading.found(header=heading.names is not None)
     sample = None
-    for cells in chain([first.where(first.lines > heading.last_line)], filled):
+    first = first.where(first.lines > heading.last_line)
+    for cells in chain([_without_subheader(first, reading) if heading.names else first], filled):
         if heading.names and heading.width > 1:
             cells = _without_repeats_of(heading.names, cells, reading)
         if len(cells.lines):
-            _refuse_long_rows(cells, heading.width, reading)
+            _reject_long_rows(cells, heading.width, reading)
             sample = sample or [
                 (row + [""] * heading.width)[: heading.width] for row in cells.head()
             ]
@@ -118,32 +120,47 @@ def _without_repeats_of(names: list[str], cells: Cells, reading: Reading) -> Cel
         repeats &= mask(pc.equal(cells.column(index), name))
         if not repeats.any():
             return cells
-    reading.tally("Repeats of the header were skipped", cells.lines[repeats])
+    reading.tally("Repeats of the header were skipped", cells.lines[repeats], routine=True)
     return cells.where(~repeats)
 
 
-def _refuse_long_rows(cells: Cells, width: int, reading: Reading) -> None:
-    if (long := cells.filled_from(width)).any():
-        row = int(long.argmax())
-        advice = "; quote any value that holds the delimiter" if reading.layout.delimiter else ""
-        raise reading.error(
-            cells.lines[row],
-            f"{_shown(cells, row, reading)} has more than the table's {width} columns{advice}",
-        )
+def _without_subheader(cells: Cells, reading: Reading) -> Cells:
+    """Drop a first row of dashes or of column types, which shells print under the header."""
+    first = cells.rows[0].as_py() if len(cells.lines) else []
+    if not (is_subheader(first) and reading.new_rule()):
+        return cells
+    reading.note(
+        f"The row under the header was skipped: {_shown(cells, 0, reading)}.", routine=True
+    )
+    return cells.where(cells.lines > cells.lines[0])
+
+
+def _reject_long_rows(cells: Cells, width: int, reading: Reading) -> None:
+    advice = "; quote any value that holds the delimiter" if reading.layout.delimiter else ""
+    reading.reject_all(
+        cells.lines,
+        cells.filled_from(width),
+        lambda row: f"{_shown(cells, row, reading)} has more than the table's {width} columns",
+        advice + adjacency_list_advice(reading),
+    )
 
 
 def _column(cells: Cells, reading: Reading, index: int) -> pa.Array:
     column = cells.column(index)
     if not column.null_count:
         return column
-    if reading.layout.sheet is not None or reading.subject == "flags":
-        return column.fill_null("")  # A sheet stores no empty cells, and a reason is optional.
-    row = int(mask(column.is_null()).argmax())
-    advice = f"; if it is a title, set {option('skip_rows')}" if cells.lines[row] == 1 else ""
-    raise reading.error(
-        cells.lines[row],
-        f"{_shown(cells, row, reading)} is too short: it has no column {index + 1}{advice}",
-    )
+    # A sheet stores no empty cells, and a flag's reason is optional.
+    if reading.layout.sheet is None and reading.subject != "flags":
+        short = mask(column.is_null())
+        is_first = cells.lines[short.argmax()] == 1
+        advice = f"; if it is a title, set {option('skip_rows')}" if is_first else ""
+        reading.reject_all(
+            cells.lines,
+            short,
+            lambda row: f"{_shown(cells, row, reading)} is too short: it has no column {index + 1}",
+            advice + adjacency_list_advice(reading),
+        )
+    return column.fill_null("")
 
 
 def _shown(cells: Cells, row: int, reading: Reading) -> str:

@@ -4,7 +4,16 @@ from collections import Counter
 from dataclasses import dataclass
 from statistics import mode
 
-from trustwalk._formats.read.names import has_formal_pair, is_column_word, names_key_columns, plain
+from trustwalk._formats.read.compound_names import (
+    are_placeholders,
+    is_id_or_typed,
+    is_type,
+    names_key_columns,
+    names_weight_or_time,
+    words,
+)
+from trustwalk._formats.read.matrices import is_labelled_matrix
+from trustwalk._formats.read.names import has_formal_pair, has_usual_keys, is_column_word, plain
 from trustwalk._formats.read.numbers import is_number
 from trustwalk._formats.read.reading import Reading, option
 from trustwalk._formats.read.times import is_written_date
@@ -29,7 +38,7 @@ def find_heading(rows: list[list[str]], lines: list[int], reading: Reading) -> H
     if start:
         reading.note(
             f"The title above {reading.place} {lines[start]} was skipped: "
-            f"{quoted(' '.join(filter(None, rows[0])))}."
+            f"{quoted(' '.join(filter(None, rows[0])))}.",
         )
     rows, line = rows[start:], lines[start]
     if is_header(rows, line, reading):
@@ -44,9 +53,13 @@ def is_header(rows: list[list[str]], line: int, reading: Reading) -> bool:
     if reading.layout.format == "mtx":
         return False
     first = rows[0]
+    if reading.options.matrix:
+        return not first[0] or not all(is_number(cell) for cell in first[1:] if cell)
     body = [row for row in rows if row != first]
     judge = _heads_interactions if reading.subject == "interactions" else _heads_list
     verdict = judge(first, body, reading)
+    if not verdict and _has_unusual_names(first, body, reading) and reading.new_rule():
+        verdict = True
     if verdict is None:
         raise reading.error(
             line,
@@ -56,11 +69,13 @@ def is_header(rows: list[list[str]], line: int, reading: Reading) -> bool:
     if not verdict and not reading.positions:
         reading.note(
             f"No header was found, so {reading.place} {line} was read as data; "
-            f"{option('header', 'true')} says otherwise."
+            f"{option('header', 'true')} says otherwise.",
+            routine=any(map(_is_value, first)) or _recurs(first, body),
         )
     elif verdict and not has_formal_pair(first):
         reading.note(
-            f"{_shown(first)} was taken for a header; {option('header', 'false')} says otherwise."
+            f"{_shown(first)} was taken for a header; {option('header', 'false')} says otherwise.",
+            routine=not first[0] or names_key_columns(first, reading),
         )
     return verdict
 
@@ -68,11 +83,11 @@ def is_header(rows: list[list[str]], line: int, reading: Reading) -> bool:
 def _heads_interactions(first: list[str], body: list[list[str]], reading: Reading) -> bool | None:
     """Return True if ``first`` is a header, False if it is an edge, and None if it is unclear."""
     ids = {cell for row in body for cell in row[:2]}
-    recurs = any(cell in ids for cell in first[:2] if cell)
+    recurs = _recurs(first, body)
     if any(map(_is_value, first)):
         return None if has_formal_pair(first) and not recurs else False
     odd = _text_above_values(first, body)
-    named = names_key_columns(first, reading)
+    named = has_usual_keys(first, reading)
     if (named or any(map(is_column_word, first[2:]))) and odd:
         return True
     if first[0][-1:].isdigit() and (not ids or _stem(first[0]) in map(_stem, ids)):
@@ -85,15 +100,50 @@ def _heads_interactions(first: list[str], body: list[list[str]], reading: Readin
     return None if suspect and not recurs else False
 
 
+def _has_unusual_names(first: list[str], body: list[list[str]], reading: Reading) -> bool:
+    """Whether a row that lacks the usual names is plainly a header all the same."""
+    if not body or has_usual_keys(first, reading):
+        return False
+    if is_labelled_matrix(first, body):
+        return True
+    if not first[0] and len(first) > 2 and all(row[0].isdecimal() for row in body):
+        # pandas and R leave the name of their column of row numbers empty.
+        return are_placeholders(first[1:]) or not any(map(_is_value, first))
+    # In "buyer_ann,seller_ann" above "buyer_bob,seller_cy", the words belong to the ids.
+    echoed = any(
+        not set(words(name)).isdisjoint(words(cell))
+        for row in body
+        for name, cell in zip(first[:2], row, strict=False)
+    )
+    if echoed or any(map(_is_value, first)):
+        return False
+    if names_key_columns(first, reading) or all(map(is_id_or_typed, first[:2])):
+        return True
+    named = are_placeholders(first) or any(map(names_weight_or_time, first[2:]))
+    return named and bool(_text_above_values(first, body))
+
+
+def is_subheader(row: list[str]) -> bool:
+    """Whether a row under a header only underlines it, or gives the columns' types."""
+    dashes = all(set(cell) == {"-"} for cell in row if cell) and "".join(row).count("-") > 2
+    types = len(row) > 1 and all(map(is_type, row[:2])) and 2 * sum(map(is_type, row)) > len(row)
+    return dashes or (types and not any(map(_is_value, row)))
+
+
+def _recurs(first: list[str], body: list[list[str]]) -> bool:
+    """Whether one of the first row's two ids is an agent further down."""
+    return any(cell and cell in row[:2] for cell in first[:2] for row in body)
+
+
 def _heads_list(first: list[str], body: list[list[str]], reading: Reading) -> bool | None:
     if any(map(_is_value, first)):
         return False
     odd = _text_above_values(first, body)
-    words = sum(map(is_column_word, first[1:]))
-    if names_key_columns(first, reading):
+    known = sum(map(is_column_word, first[1:]))
+    if has_usual_keys(first, reading):
         lone = _filled(first) == 1 and len("".join(first)) > 1
-        return True if odd or words or lone or "agent" in first else None
-    if words and (odd or any(plain(cell) == "reason" for cell in first)):
+        return True if odd or known or lone or "agent" in first else None
+    if known and (odd or any(plain(cell) == "reason" for cell in first)):
         return True
     return None if odd[:1] == [0] and len(body) >= _CONVINCING_ROWS else False
 

@@ -1,7 +1,9 @@
 """Convert columns of ids to text, check them, and note those that look like accidents."""
 
 import re
+import shlex
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from trustwalk._formats.read.reading import (
+    MISSING_MARKERS,
     SAMPLE_ROWS,
     RawRows,
     Reading,
@@ -22,16 +25,19 @@ from trustwalk._limits import MAX_ID_BYTES, check_id, quoted
 from trustwalk.errors import InvalidInputError
 
 # Legal ids that are often an accident, and would then split one agent in two or merge two in one.
-_REWRITTEN = r"^(\d+\.0+|\d{1,3}(,\d{3})+|\d(\.\d+)?E\+\d+|\d{4}-\d\d-\d\dT00:00:00)$"
+_REWRITTEN = r"^(\d+\.0+|\d{1,3}(,\d{3})+|\d(\.\d+)?[Ee]\+\d+|\d{4}-\d\d-\d\dT00:00:00)$"
 _ODDITIES = {
     _REWRITTEN: "looks as if a spreadsheet has rewritten it",
     r"^\s|\s$": "has a space at one end",
+    r".(…|\.\.\.)$": "looks as if it was cut short for display",
+    r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d": "looks like a time",
 }
 _WIDE_ODDITIES = {
     r"[\x{300}-\x{36f}]": "has an accent stored apart from its letter",
     r"[\x{a0}\x{200b}\x{feff}]": "holds a no-break or invisible space",
 }
 _TWIN_ROWS = 2_000
+_LONGEST_MARKER = max(map(len, MISSING_MARKERS))
 _TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 
 
@@ -49,12 +55,13 @@ def id_column(
         try:
             check_id(texts[row].as_py(), role)
         except InvalidInputError as error:
-            stray = not lengths[row] and reading.layout.header is not None
-            advice = "; remove any row of totals, units or notes" if stray else ""
-            raise reading.error(rows.lines[row], f"{error}{advice}") from None
+            reading.reject(rows.lines[row], error)
     if optional:
         return pc.if_else(lengths > 0, texts, None)
-    _note_oddities(texts[:SAMPLE_ROWS], _ODDITIES, reading)
+    # R writes only its round numbers with an exponent, so those may come anywhere.
+    _note_oddities(texts if (data == ord("+")).any() else texts[:SAMPLE_ROWS], _ODDITIES, reading)
+    if data.max(initial=0) > ord("9"):
+        _note_missing_markers(texts.filter(lengths <= _LONGEST_MARKER), reading)
     if data.max(initial=0) > 0x7F:
         _note_oddities(texts, _WIDE_ODDITIES, reading)
     if reading.layout.header is not None:
@@ -67,10 +74,19 @@ def note_twins(batch: pa.RecordBatch, reading: Reading) -> None:
     seen: dict[str, str] = {}
     head = batch[:_TWIN_ROWS]
     for agent in head["source"].to_pylist() + head["target"].to_pylist():
-        look = unicodedata.normalize("NFKC", agent).casefold().strip(" .")
-        if (twin := seen.setdefault(look, agent)) != agent:
+        if (twin := seen.setdefault(_look(agent), agent)) != agent:
             reading.note(f"{quoted(twin)} and {quoted(agent)} look alike, but are two agents.")
             return
+
+
+def look_alikes(unknown: Iterable[str], agents: Iterable[str]) -> dict[str, str]:
+    """Map each unknown id to an agent that differs only in case, Unicode form or padding."""
+    wanted = {_look(agent): agent for agent in unknown}
+    return {wanted[look]: agent for agent in agents if wanted and (look := _look(agent)) in wanted}
+
+
+def _look(agent: str) -> str:
+    return unicodedata.normalize("NFKC", agent).casefold().strip(" .")
 
 
 def text_column(rows: RawRows, index: int, role: str, reading: Reading) -> pa.Array:
@@ -86,6 +102,7 @@ def text_column(rows: RawRows, index: int, role: str, reading: Reading) -> pa.Ar
             "The apostrophe that an export puts before an id like =1+1 was dropped; "
             f"{option('unescape', 'false')} keeps it",
             rows.lines[guarded],
+            routine=True,
         )
         return unguard(texts)
     reading.tally(
@@ -97,17 +114,21 @@ def text_column(rows: RawRows, index: int, role: str, reading: Reading) -> pa.Ar
 
 def _as_text(column: pa.Array, role: str, lines: NDArray[np.int64], reading: Reading) -> pa.Array:
     kind = column.type
+    reading.id_types.setdefault(role, set()).add(kind)
     if pa.types.is_floating(kind):
         values = np.asarray(pc.cast(column, pa.float64()))
         missing = np.isnan(values)
         exact = np.abs(values) < 2.0 ** (np.finfo(kind.to_pandas_dtype()).nmant + 1)
-        if (lossy := ~missing & ~(exact & (values == np.floor(values)))).any():
-            row = int(lossy.argmax())
-            raise reading.error(
-                lines[row],
-                f"{role} {values[row]} is a floating-point number, which may have lost digits; "
-                "store ids as text or integers",
-            )
+        lossy = ~missing & ~(exact & (values == np.floor(values)))
+        reading.reject_all(
+            lines,
+            lossy,
+            lambda row: (
+                f"{role} {values[row]} is a floating-point number, which may have lost digits"
+            ),
+            "; store ids as text or integers",
+        )
+        missing |= lossy
         column = pa.array(np.where(missing, 0, values).astype(np.int64), mask=missing)
     elif isinstance(kind, pa.UuidType):
         return pa.array([value and str(value) for value in column.to_pylist()], pa.string())
@@ -123,7 +144,17 @@ def _refuse_total(texts: pa.Array, rows: RawRows, reading: Reading) -> None:
     """Refuse a last row that starts with "Total" under numeric ids: it would pass for an edge."""
     last = texts[-1].as_py()
     if len(texts) > 2 and _TOTAL.fullmatch(last) and matches(texts[:-1], r"^\d+$").all():
-        raise reading.error(rows.lines[-1], f"{quoted(last)} starts a row of totals; remove it")
+        reading.reject(rows.lines[-1], f"{quoted(last)} starts a row of totals")
+
+
+def _note_missing_markers(texts: pa.Array, reading: Reading) -> None:
+    markers = texts.filter(pc.is_in(texts, pa.array(MISSING_MARKERS)))
+    for marker in markers.unique().to_pylist():
+        typed = shlex.quote(marker)
+        reading.note(
+            f"{typed} was read as an agent. If it marks a missing value, set "
+            f"{option('missing', typed)} and {option('skip_bad_rows', 'true')}."
+        )
 
 
 def _note_oddities(texts: pa.Array, oddities: dict[str, str], reading: Reading) -> None:

@@ -1,22 +1,17 @@
-"""Read JSON and JSON Lines a record at a time, keeping every number as its exact text.
+"""Find the records in JSON Lines, or in a JSON document."""
 
-The standard library parses each record; `_Scanner` only steps over the brackets and commas between
-records. Neither simpler way will do. ``json.load`` is twice as quick, but holds 7.6 times the
-file's size in memory (measured on 500,000 edges), which is 16 GB at the import limit. ijson streams
-and is three times as quick, but it gives no line numbers for errors and respells numbers (``1E5``,
-``-0``), which would change ids.
-"""
-
-import json
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import Any
 
-from trustwalk._formats.read.lines import MAX_LINE_BYTES
-from trustwalk._formats.read.names import names_key_columns
+from trustwalk._formats.read.compound_names import names_key_columns
+from trustwalk._formats.read.json_scanner import DECODER, Scanner
+from trustwalk._formats.read.lines import MAX_LINE_BYTES, cut_lines
+from trustwalk._formats.read.node_links import node_names
 from trustwalk._formats.read.reading import BATCH_ROWS, RawRows, Reading, option
-from trustwalk._formats.read.records import record_rows
-from trustwalk._formats.read.source import BLOCK_BYTES, too_large
+from trustwalk._formats.read.records import Chunk, flattened, record_rows
+from trustwalk._formats.read.source import BLOCK_BYTES
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
 
@@ -25,120 +20,38 @@ _LISTS = {
     "flags": ("flags", "agents"),
     "seeds": ("seeds", "agents"),
 }
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-# With the comments and code fences that come along when JSON is pasted.
-_GAP = re.compile(r"(?:[\s\ufeff]++|(?://|```)[^\n]*+)*+")
-
-
-class _Scanner:
-    """Steps through a JSON text, holding only a few megabytes of it in memory."""
-
-    def __init__(self, pieces: Iterable[str]) -> None:
-        self._pieces = iter(pieces)
-        self._text, self._at, self._ended = "", 0, False
-        self._line, self._counted, self._dropped = 1, 0, 0
-
-    @property
-    def line(self) -> int:
-        self._line += self._text.count("\n", self._counted, self._at)
-        self._counted = self._at
-        return self._line
-
-    @property
-    def offset(self) -> int:
-        return self._dropped + self._at
-
-    def ahead(self, size: int) -> str:
-        return self._text[self._at : self._at + size]
-
-    def peek(self) -> str:
-        """Move to the next token and return its first character, or "" at the end."""
-        while True:
-            if not self._ended and len(self._text) - self._at < 2 * MAX_LINE_BYTES:
-                self._refill()
-            if (token := self._text[self._at : self._at + 1]) in '{}[],:"':
-                return token
-            gap = _GAP.match(self._text, self._at, self._at + MAX_LINE_BYTES)
-            start, self._at = self._at, gap.end() if gap else self._at
-            if self._at - start < MAX_LINE_BYTES:
-                return self._text[self._at : self._at + 1]
-
-    def take(self, token: str) -> bool:
-        found = self.peek() == token
-        self._at += found
-        return found
-
-    def expect(self, token: str) -> None:
-        if not self.take(token):
-            raise self.error(f"expected {token!r}")
-
-    def preview(self) -> Any:
-        """Return the next value without moving past it, or None if it is too long or malformed."""
-        self.peek()
-        try:
-            return _DECODER.raw_decode(self.ahead(MAX_LINE_BYTES))[0]
-        except (ValueError, RecursionError):
-            return None
-
-    def value(self) -> Any:
-        """Read the next value. Call `peek` first, to skip the space before it."""
-        try:
-            value, self._at = _DECODER.raw_decode(self._text, self._at)
-        except RecursionError:
-            raise self.error("values are nested too deeply") from None
-        except json.JSONDecodeError as error:
-            unended = error.msg.startswith("Unterminated") and not self._ended
-            if unended or error.pos - self._at > MAX_LINE_BYTES:
-                raise too_large(MAX_LINE_BYTES, f"the JSON value at line {self.line}") from None
-            self._at = error.pos
-            raise self.error(error.msg.lower().removesuffix(" at")) from None
-        return value
-
-    def members(self, opening: str, closing: str) -> Iterator[None]:
-        """Stop before each member of an array or object, for the caller to read it."""
-        self.expect(opening)
-        while not self.take(closing):
-            yield
-            if not self.take(",") and self.peek() != closing:
-                raise self.error(f"expected ',' or {closing!r}")
-
-    def error(self, cause: str) -> InvalidInputError:
-        rest = self.ahead(30)
-        place = f"at {quoted(rest)}" if rest.strip() else "where the file ends"
-        return InvalidInputError(f"line {self.line}: invalid JSON: {cause} {place}")
-
-    def _refill(self) -> None:
-        self._line, self._dropped = self.line, self.offset
-        self._text, self._at, self._counted = self._text[self._at :], 0, 0
-        while not self._ended and len(self._text) < 3 * MAX_LINE_BYTES:
-            piece = next(self._pieces, None)
-            self._text += piece or ""
-            self._ended = piece is None
+_UNDIRECTED = [("directed", False), ("undirected", True), ("type", "undirected")]
+_MAX_DEPTH = 4
 
 
 def json_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]:
-    scanner = _Scanner(pieces)
-    if _is_sequence(scanner, reading):
-        reading.found(format="jsonl")
-        starts = _sequence(scanner)
-    else:
-        reading.found(format="json")
-        if "\n" not in scanner.ahead(MAX_LINE_BYTES).strip():
-            reading.place = "record"  # Everything is on line 1.
-        starts = _document(scanner, reading)
-    return record_rows(_chunks(starts, scanner, reading), reading)
+    scanner = Scanner(pieces)
+    is_sequence = _is_sequence(scanner, reading)
+    reading.found(format="jsonl" if is_sequence else "json")
+    if reading.options.skip_bad_rows:
+        if is_sequence and re.match(r"[\[{].*[\]}],? *\n", scanner.ahead(MAX_LINE_BYTES)):
+            return record_rows(_line_by_line(scanner, reading), reading)
+        reading.place = "record"  # A bad row is dropped by its number, which no other may share.
+    if is_sequence:
+        return record_rows(_chunks(_sequence(scanner), scanner, reading), reading)
+    if "\n" not in scanner.ahead(MAX_LINE_BYTES).strip():
+        reading.place = "record"  # Everything is on line 1.
+    return record_rows(_document(scanner, reading), reading)
 
 
-def _is_sequence(scanner: _Scanner, reading: Reading) -> bool:
+def _is_sequence(scanner: Scanner, reading: Reading) -> bool:
     """Whether the first value is itself a record, rather than a document that holds records."""
     first = scanner.preview()
     if reading.options.file_format is not None:
         return reading.options.file_format == "jsonl"
     if isinstance(first, dict):
-        lists = {key for key, value in first.items() if isinstance(value, list)}
-        fields = [key for key in first if key not in lists]
-        is_edge = reading.subject == "interactions" and names_key_columns(fields, reading)
-        return is_edge or lists.isdisjoint(_LISTS[reading.subject])
+        if reading.subject == "interactions" and _is_record(first, reading):
+            return True
+        if any(isinstance(first.get(key), list) for key in _LISTS[reading.subject]):
+            return False
+        lists = (value for value in flattened(first).values() if isinstance(value, list))
+        holds_records = any(items and _is_record(items[0], reading) for items in lists)
+        return _is_record(first, reading) or not (holds_records and reading.new_rule())
     if isinstance(first, list) and first and isinstance(first[0], str):
         return reading.subject == "interactions" or bool(
             re.match(r".*\]\s*\[", scanner.ahead(4096))
@@ -146,58 +59,138 @@ def _is_sequence(scanner: _Scanner, reading: Reading) -> bool:
     return False
 
 
-def _sequence(scanner: _Scanner) -> Iterator[None]:
+def _is_record(value: object, reading: Reading) -> bool:
+    """Whether a value is an object with fields named like a source and a target, or an agent."""
+    fields = flattened(value).items() if isinstance(value, dict) else ()
+    return names_key_columns([key for key, cell in fields if not isinstance(cell, list)], reading)
+
+
+def _sequence(scanner: Scanner) -> Iterator[None]:
     """Stop before each record of JSON Lines."""
     while scanner.peek():
         yield
         scanner.take(",")
 
 
-def _document(scanner: _Scanner, reading: Reading) -> Iterator[None]:
-    """Stop before each record of a single JSON array or object."""
-    yield from scanner.members("[", "]") if scanner.peek() == "[" else _wrapped(scanner, reading)
+def _line_by_line(scanner: Scanner, reading: Reading) -> Iterator[Chunk]:
+    """Parse each line by itself, so that one with broken JSON can be skipped."""
+    above = scanner.line - 1
+    for lines in cut_lines(scanner.rest()):
+        records, numbers = [], []
+        for number, text in enumerate(lines.texts.to_pylist(), lines.first + above):
+            if (line := text.strip().removesuffix(",")) and not line.startswith(("//", "```")):
+                try:
+                    records.append(DECODER.decode(line))
+                    numbers.append(number)
+                except (ValueError, RecursionError):
+                    reading.reject(number, f"{quoted(line)} is not one JSON value")
+        if records:
+            yield records, numbers
+
+
+def _document(scanner: Scanner, reading: Reading) -> Iterator[Chunk]:
+    """Yield the records of a single JSON array or object."""
+    if scanner.peek() == "[":
+        yield from _chunks(scanner.members("[", "]"), scanner, reading)
+    else:
+        yield from _Wrapper(scanner, reading).chunks()
     if scanner.peek():
         raise scanner.error("more follows the end of the document")
 
 
-def _wrapped(scanner: _Scanner, reading: Reading) -> Iterator[None]:
-    """Stop before each record in an object such as ``{"edges": [...]}`` or a node-link graph."""
-    wanted, read = _LISTS[reading.subject], None
-    for _ in scanner.members("{", "}"):
-        key = scanner.value()
-        scanner.expect(":")
-        if scanner.peek() != "[":
-            if scanner.value() is False and key == "directed":
-                _declare_undirected(too_late=read is not None, reading=reading)
-        elif key == "columns" and not read:
-            yield  # pandas' "split" form: this list is the header of the rows in "data".
-        elif key in wanted:
-            if read:
-                raise InvalidInputError(f"the JSON object has both {read!r} and {key!r}; keep one")
-            read = key
-            yield from scanner.members("[", "]")
-        else:
-            reading.note(
-                f"The list {quoted(key)} was not read.", "nodes" if key == "nodes" else "list"
+class _Wrapper:
+    """Finds the records in an object such as ``{"edges": [...]}`` or a node-link graph.
+
+    They are the list with a usual name at the top, or else the first list of records at any depth.
+    A list that fits one chunk is held back until the object ends, so what follows it counts too.
+    """
+
+    def __init__(self, scanner: Scanner, reading: Reading) -> None:
+        self._scanner, self._reading = scanner, reading
+        self._wanted = _LISTS[reading.subject]
+        #: The name of the list of records, and whether some of them have been passed on.
+        self._found: str | None = None
+        self._passed_on = False
+        self._directed = False
+
+    def chunks(self) -> Iterator[Chunk]:
+        scanner, reading = self._scanner, self._reading
+        header: list[Chunk] = []
+        held: list[Chunk] = []
+        for name in self._lists("", _MAX_DEPTH):
+            if name == "columns" and not self._found:
+                # pandas' "split" form: this list is the header of the rows in "data".
+                header = list(_chunks(iter([None]), scanner, reading))
+                continue
+            chunks = _chunks(scanner.members("[", "]"), scanner, reading)
+            first = list(islice(chunks, 1))
+            if self._is_the_list(name, first[0][0][0] if first else None):
+                held = first + list(islice(chunks, 1))
+                if header and held:
+                    held[0] = (header[0][0] + held[0][0], header[0][1] + held[0][1])
+                if len(held) > 1:
+                    self._passed_on = True
+                    yield from chain(held, chunks)
+                    held = []
+                continue
+            records = (record for chunk in chain(first, chunks) for record in chunk[0])
+            if name.rpartition(".")[2] == "nodes" and not self._passed_on:
+                reading.node_names = node_names(records)
+            if not reading.node_names or not name.endswith("nodes"):
+                self._note_unread(name)
+            for _ in records:
+                pass
+        if not self._found:
+            raise InvalidInputError(
+                f"the JSON object has no list of records or named {' or '.join(self._wanted)}"
             )
-            for _ in scanner.members("[", "]"):
-                scanner.value()
-    if not read:
-        raise InvalidInputError(f"the JSON object has no list named {' or '.join(wanted)}")
+        yield from held
+
+    def _is_the_list(self, name: str, first: object) -> bool:
+        """Decide whether a list holds the records, given its name and its first item."""
+        if name in self._wanted:
+            if self._found in self._wanted or self._passed_on:
+                raise InvalidInputError(
+                    f"the JSON object has both {quoted(self._found)} and {name!r}; keep one"
+                )
+            if self._found:
+                self._note_unread(self._found)
+        elif self._found or not (_is_record(first, self._reading) or name.endswith(".edges")):
+            return False
+        self._found = name
+        return True
+
+    def _note_unread(self, name: str) -> None:
+        topic = "nodes" if name == "nodes" else "list"
+        self._reading.note(f"The list {quoted(name)} was not read.", topic)
+
+    def _lists(self, path: str, depth: int) -> Iterator[str]:
+        """Stop before each list in an object, giving its dotted name, and read all else."""
+        scanner = self._scanner
+        for _ in scanner.members("{", "}"):
+            key = scanner.value()
+            scanner.expect(":")
+            if scanner.peek() == "[":
+                yield f"{path}{key}"
+            elif scanner.peek() == "{" and depth:
+                yield from self._lists(f"{path}{key}.", depth - 1)
+            elif (value := scanner.value()) is True and key == "directed" and not path:
+                self._directed, self._reading.reverse_sign = True, None
+            elif (key, value) in _UNDIRECTED and path.count(".") < 2 and not self._directed:
+                self._declare_undirected(f"{path}{key}")
+
+    def _declare_undirected(self, name: str) -> None:
+        if name != "directed" and not self._reading.new_rule():
+            return
+        if self._passed_on and self._reading.options.undirected is None:
+            raise InvalidInputError(
+                "the file says that it is undirected only after its edges; "
+                f"set {option('undirected', 'true')}"
+            )
+        self._reading.reverse_sign = 1
 
 
-def _declare_undirected(*, too_late: bool, reading: Reading) -> None:
-    if too_late and reading.options.undirected is None:
-        raise InvalidInputError(
-            'the file says "directed": false only after its edges; '
-            f"set {option('undirected', 'true')}"
-        )
-    reading.reverse_sign = 1
-
-
-def _chunks(
-    starts: Iterator[None], scanner: _Scanner, reading: Reading
-) -> Iterator[tuple[list[Any], list[int]]]:
+def _chunks(starts: Iterator[None], scanner: Scanner, reading: Reading) -> Iterator[Chunk]:
     """Read the record at each stop, and yield the records in chunks with their line numbers."""
     records: list[Any] = []
     lines: list[int] = []

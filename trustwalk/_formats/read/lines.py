@@ -22,6 +22,9 @@ MAX_LINE_BYTES = 1024**2
 SPACE = " "
 #: As a delimiter: none, for no line holds it.
 WHOLE_LINE = "\n"
+# The csv module splits at one character. This one, which no id may hold, replaces other delimiters.
+_STAND_IN = "\x1f"
+_QUOTING = "; a cell that starts with a quote must end with one, and double any quote inside it"
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return [line.strip()]
     if delimiter == SPACE:
         line = line.replace("\t", SPACE).strip()
+    if len(delimiter) > 1:
+        line, delimiter = line.replace(delimiter, _STAND_IN), _STAND_IN
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
@@ -71,6 +76,7 @@ class Splitter:
 
     def __init__(self, delimiter: str, reading: Reading) -> None:
         self._delimiter, self._reading = delimiter, reading
+        self._csv_delimiter = _STAND_IN if delimiter[1:] or delimiter == WHOLE_LINE else delimiter
         #: The lines of a row whose quoted cell runs on into the next block.
         self._open: list[str] = []
         self._open_line = 0
@@ -122,31 +128,38 @@ class Splitter:
                     yield text + "\n"
             exhausted = True
 
-        # The csv module wants a real delimiter; this one is in no line of text.
-        delimiter = "\x1f" if self._delimiter == WHOLE_LINE else self._delimiter
-        try:
-            for row in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True):
-                rows.append(row)
-                numbers.append(first + start)
+        reader = csv.reader(
+            feed(), delimiter=self._csv_delimiter, skipinitialspace=True, strict=True
+        )
+        while not exhausted:
+            try:
+                for row in reader:
+                    rows.append(row)
+                    numbers.append(first + start)
+                    start = position
+            except csv.Error as error:
+                if exhausted:
+                    break
+                cause = f"cannot split {quoted(texts[start])} ({error})"
+                if position > start + 1:  # Skipping would lose the rows that the quote swallowed.
+                    raise self._reading.error(first + start, cause + _QUOTING) from error
+                self._reading.reject(first + start, cause, _QUOTING)
                 start = position
-        except csv.Error as error:
-            if not exhausted:
-                raise self._reading.error(
-                    first + start,
-                    f"cannot split {quoted(texts[start])} ({error}); a cell that starts with a "
-                    "quote must end with one, and double any quote inside it",
-                ) from error
+        if len(self._delimiter) > 1:
+            rows = [[cell.replace(_STAND_IN, self._delimiter) for cell in row] for row in rows]
         self._open, self._open_line = texts[start:], first + start
         if sum(map(len, self._open)) > MAX_LINE_BYTES:
             raise too_large(MAX_LINE_BYTES, f"the row at line {self._open_line}")
         return Cells.of(rows, numbers)
 
     def _tidied(self, texts: pa.Array) -> pa.Array:
-        """Drop the spaces after closing quotes, which strict CSV does not allow."""
+        """Prepare lines for the csv module, which allows no space after a closing quote."""
+        if len(self._delimiter) > 1:
+            texts = pc.replace_substring(texts, self._delimiter, _STAND_IN)
         if self._delimiter == SPACE:
             return pc.ascii_trim_whitespace(pc.replace_substring(texts, "\t", SPACE))
         if not matches(texts, '" ').any():
             return texts
-        delimiter = re.escape(self._delimiter)
+        delimiter = re.escape(self._csv_delimiter)
         cell = rf'( *"(?:[^"]|"")*") *({delimiter}|$)|([^{delimiter}]*(?:{delimiter}|$))'
         return pc.replace_substring_regex(texts, cell, r"\1\2\3")

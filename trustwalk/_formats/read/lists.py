@@ -14,7 +14,7 @@ from trustwalk._formats.read.columns import (
     named_weight,
     only_column,
 )
-from trustwalk._formats.read.edges import weight_column
+from trustwalk._formats.read.edges import weight_column, without_markers
 from trustwalk._formats.read.formats import file_rows
 from trustwalk._formats.read.ids import id_column, text_column
 from trustwalk._formats.read.names import ROLES, locate, locate_agent, locate_pair
@@ -68,8 +68,13 @@ def _listed(
     source: FileSource, reading: Reading, max_bytes: int
 ) -> Iterator[tuple[RawRows, int, list[str]]]:
     """Yield each chunk of rows, the index of its column of agents, and those agents."""
+    if reading.options.skip_bad_rows:
+        raise InvalidInputError(
+            f"{option('skip_bad_rows')} is only for interactions; a list is read whole"
+        )
     with ExitStack() as stack, parsing("table", pa.ArrowException):
-        for rows in file_rows(InputFile(source, stack, max_bytes), reading):
+        for chunk in file_rows(InputFile(source, stack, max_bytes), reading):
+            rows = without_markers(chunk, reading)
             index = _agent_column(rows, reading)
             yield rows, index, id_column(rows, index, "agent", reading).to_pylist()
 

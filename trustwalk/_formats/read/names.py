@@ -26,7 +26,7 @@ _INFORMAL_PAIRS = _pairs(
     "buyer>seller voter>candidate origin>destination user>friend ego>alter startid>endid "
     "node1>node2 user1>user2 agent1>agent2 id1>id2 row>col row>column i>j u>v"
 )
-_PAIRS = _FORMAL_PAIRS + _INFORMAL_PAIRS
+PAIRS = _FORMAL_PAIRS + _INFORMAL_PAIRS
 ROLES = {
     "weight": _words(
         "weight weights value rating score trust amount strength sign stars vote count wt val w v"
@@ -42,7 +42,7 @@ ROLES = {
     ),
     "reason": _words("reason why note notes comment description"),
 }
-_ALL = {word for words in (*_PAIRS, *ROLES.values()) for word in words}
+_ALL = {word for words in (*PAIRS, *ROLES.values()) for word in words}
 _NOUNS = re.compile(r"(?<=.)(?:node|user|agent|peer|account|vertex)?(?:id|fid|name|address|addr)?$")
 
 
@@ -74,7 +74,7 @@ def locate_pair(names: Sequence[str]) -> tuple[list[int], list[int]]:
     joined = " ".join(map(plain, names))
     found = [
         (locate(source, names, agent=True), locate(target, names, agent=True))
-        for source, target in _PAIRS
+        for source, target in PAIRS
         if source in joined or target in joined
     ]
     for sources, targets in found:
@@ -96,8 +96,8 @@ def locate_given(name: str, names: Sequence[str]) -> list[int]:
     return exact or (locate(plain(name), names) if plain(name) else [])
 
 
-def names_key_columns(names: Sequence[str], reading: Reading) -> bool:
-    """Whether these cells name a source and a target or, for a list, an agent."""
+def has_usual_keys(names: Sequence[str], reading: Reading) -> bool:
+    """Whether these cells hold a usual name for a source and a target or, in a list, an agent."""
     if len(names) > MAX_COLUMNS:
         return False
     options = reading.options

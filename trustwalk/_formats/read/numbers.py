@@ -9,7 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trustwalk._formats.read.reading import Reading, mask, matches, option, raw_bytes
+from trustwalk._formats.read.reading import (
+    Reading,
+    adjacency_list_advice,
+    mask,
+    matches,
+    option,
+    raw_bytes,
+)
 from trustwalk._limits import quoted
 
 
@@ -54,16 +61,16 @@ class NumberParser:
         return self._reading.layout.delimiter is None
 
     def parse(self, column: pa.Array, lines: NDArray[np.int64]) -> NDArray[np.float64]:
-        """Return finite numbers, or refuse the first cell that is not one."""
+        """Return finite numbers, and reject the rows of cells that are not."""
         if pa.types.is_string(column.type):
             values = self._from_text(column, lines)
         elif is_numeric(column.type):
             values = np.asarray(pc.cast(column, pa.float64(), safe=False))
         else:
             values = np.full(len(column), np.nan)
-        if (bad := ~np.isfinite(values)).any():
-            row = int(bad.argmax())
-            raise self._reading.error(lines[row], self._complaint(column[row].as_py(), row))
+        self._reading.reject_all(
+            lines, ~np.isfinite(values), lambda row: self._complaint(column[row].as_py(), row)
+        )
         return values
 
     def _from_text(self, texts: pa.Array, lines: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -106,7 +113,7 @@ class NumberParser:
         if (telling := fits["point"] != fits["comma"]).any():
             if fits["point"][telling.argmax()]:
                 return "point"
-            self._reading.note("Commas in numbers were read as decimal marks.")
+            self._reading.note("Commas in numbers were read as decimal marks.", routine=True)
             return "comma"
         if (doubtful := fits["point"] & mask(pc.match_substring(texts, ","))).any():
             row = int(doubtful.argmax())
@@ -125,10 +132,12 @@ class NumberParser:
         if self._mark and is_number(text) and not re.match(_GRAMMARS[self._mark], text):
             return f"{shown} is not written with a decimal {self._mark}; see {option('decimal')}"
         advice = ""
-        if self._reading.layout.header is False and row == 0:
+        if self._reading.layout.header is False and row == 0 and not self._reading.positions:
             advice = (
-                f"; if this {self._reading.place} is a header, set {option('header', 'true')}, "
-                f"and if the file has no weights, {option('weight_column', 'none')}"
+                f"; if this {self._reading.place} is a header, set {option('header', 'true')}; "
+                f"if the columns come in another order, {option('source_column')} and the like; "
+                f"if the file has no weights, {option('weight_column', 'none')}"
+                f"{adjacency_list_advice(self._reading)}"
             )
         return f"{shown} is not a finite number{advice}"
 

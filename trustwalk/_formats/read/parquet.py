@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from trustwalk._formats.read.columns import note_unread
 from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, RawRows, Reading
 from trustwalk._formats.read.source import InputFile, parsing, too_large
 from trustwalk._limits import MAX_ID_BYTES
@@ -23,13 +24,13 @@ _WHAT = "the decompressed file"
 def parquet_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     reading.found(format="parquet")
     reading.place = "row"
-    return arrow_rows(_batches(source), reading)
+    return arrow_rows(_batches(source, reading), reading)
 
 
 def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[RawRows]:
     done = 0
     sample = None
-    for batch in filter(len, batches):
+    for batch in map(_flattened, filter(len, batches)):
         if not sample:
             columns = [_examples(column[:SAMPLE_ROWS]) for column in batch.columns]
             sample = [list(row) for row in zip(*columns, strict=True)]
@@ -38,11 +39,11 @@ def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[
         done += len(batch)
 
 
-def _batches(source: InputFile) -> Iterator[pa.RecordBatch]:
+def _batches(source: InputFile, reading: Reading) -> Iterator[pa.RecordBatch]:
     file = source.seekable()
     total = 0
     with parsing("Parquet file"):
-        for batch in _decoded(file, source.limit):
+        for batch in map(_flattened, filter(len, _decoded(file, source.limit, reading))):
             batch.validate(full=True)
             size = max(sum(map(_text_bytes, batch.columns)), len(batch) * _LEAST_ROW_BYTES)
             total += size
@@ -52,7 +53,7 @@ def _batches(source: InputFile) -> Iterator[pa.RecordBatch]:
             yield from (batch.slice(start, step) for start in range(0, len(batch), step))
 
 
-def _decoded(file: IO[bytes], limit: int) -> Iterator[pa.RecordBatch]:
+def _decoded(file: IO[bytes], limit: int, reading: Reading) -> Iterator[pa.RecordBatch]:
     """Check the declared sizes, and decode with text left in dictionaries until it is measured."""
     import pyarrow.parquet as pq  # slow to import, and seldom needed
 
@@ -64,7 +65,11 @@ def _decoded(file: IO[bytes], limit: int) -> Iterator[pa.RecordBatch]:
         raise too_large(limit, _WHAT)
     if metadata.num_columns > MAX_COLUMNS:
         raise LimitError(f"the file has more than {MAX_COLUMNS:,} columns")
-    names = [field.name for field in declared.schema_arrow if _is_simple(field.type)]
+    leaves = [(field.name, field.type) for field in declared.schema_arrow]
+    if any(pa.types.is_struct(kind) for _, kind in leaves) and reading.new_rule():
+        leaves = [leaf for name, kind in leaves for leaf in _leaves(name, kind)]
+    names = [name for name, kind in leaves if _is_simple(kind)]
+    note_unread([name for name, kind in leaves if not _is_simple(kind)], reading)
     if not names:
         raise InvalidInputError("the Parquet file has no column of plain values")
     # Arrow cannot read delta-encoded text into a dictionary, so that comes in small batches.
@@ -83,6 +88,22 @@ def _decoded(file: IO[bytes], limit: int) -> Iterator[pa.RecordBatch]:
     )
     rows = _DELTA_ROWS if deltas else min(BATCH_ROWS, _CHUNK_BYTES // (8 * len(names)))
     yield from reader.iter_batches(rows, columns=names, use_threads=False)
+
+
+def _leaves(name: str, kind: pa.DataType) -> Iterator[tuple[str, pa.DataType]]:
+    """Yield the dotted name and the type of each column that a struct holds, at any depth."""
+    if not pa.types.is_struct(kind):
+        yield name, kind
+        return
+    for field in kind:
+        yield from _leaves(f"{name}.{field.name}", field.type)
+
+
+def _flattened(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """Make a column of each field of a struct, under its dotted name."""
+    if not any(map(pa.types.is_struct, batch.schema.types)):
+        return batch
+    return _flattened(pa.table(batch).flatten().to_batches()[0])
 
 
 def _is_simple(kind: pa.DataType) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,22 @@ DEFAULT_OPTIONS = ReadOptions()
 BATCH_ROWS = 100_000
 SAMPLE_ROWS = 200
 MAX_COLUMNS = 1_000
+#: The meaning of each place in a tuple.
+ROLE_ORDER = ("source", "target", "weight", "time", "id")
+#: What databases, R, pandas and JavaScript write for a missing value.
+MISSING_MARKERS = (
+    "\\N", "NULL", "null", "(null)", "NA", "N/A", "<NA>", "#N/A", "None", "NaN", "nan", "undefined",
+)  # fmt: skip
+
+_NAMED_ROWS = 5
+
+
+class Note(NamedTuple):
+    """Something that the reader decided, skipped or ignored."""
+
+    sentence: str
+    #: Whether it only reports a documented default. The library warns of all other notes.
+    routine: bool
 
 
 @dataclass(frozen=True)
@@ -34,6 +50,8 @@ class RawRows:
     column: Callable[[int], pa.Array]
     #: Whether a null means that the row left the value out, as a JSON object may.
     may_omit: bool = False
+    #: Whether the rows are named tuples, whose places have a meaning as well as their names.
+    named_tuples: bool = False
 
     @property
     def width(self) -> int:
@@ -42,6 +60,11 @@ class RawRows:
     def examples(self, index: int) -> list[str]:
         """Return the sample's non-empty cells in one column."""
         return [row[index] for row in self.sample if row[index]]
+
+
+def edge_rows(columns: list[pa.Array], lines: NDArray[np.int64]) -> RawRows:
+    """Make rows of columns that are known to be the sources, targets and weights."""
+    return RawRows(list(ROLE_ORDER[:3]), [["", "", ""]], lines, columns.__getitem__)
 
 
 @dataclass
@@ -59,34 +82,84 @@ class Reading:
     reverse_sign: Literal[1, -1] | None = None
     #: Whether sources and targets are numbered apart, so that equal numbers are different agents.
     bipartite: bool = False
-    _notes: dict[str, str] = field(default_factory=dict)
-    _tallies: dict[str, tuple[int, int]] = field(default_factory=dict)
+    #: The names of a node-link graph's nodes, if its links may give positions in that list.
+    node_names: list[str] = field(default_factory=list)
+    #: Agents that the input lists, but that have no edge.
+    lone_agents: list[Any] = field(default_factory=list)
+    #: For each role, the types in which its ids came, before they were made text.
+    id_types: dict[str, set[pa.DataType]] = field(default_factory=dict)
+    #: Whether to read as release 1 did. See `new_rule`.
+    as_release_1: bool = False
+    used_new_rule: bool = False
+    #: The first few skipped rows, each as its place and its fault.
+    bad_rows: list[str] = field(default_factory=list)
+    #: How many rows were skipped in all, and the lines of those that may not be dropped yet.
+    skipped: int = 0
+    rejected: set[int] = field(default_factory=set)
+    _notes: dict[str, Note] = field(default_factory=dict)
+    _tallies: dict[Note, tuple[int, int]] = field(default_factory=dict)
 
     def found(self, **facts: Any) -> None:
         """Record fields of the layout."""
         self.layout = replace(self.layout, **facts)
 
-    def note(self, sentence: str, topic: str | None = None) -> None:
-        """Record a decision. Only the first note on a topic is kept, so notes stay few."""
-        self._notes.setdefault(topic or sentence, sentence)
+    def new_rule(self) -> bool:
+        """Ask this last, before applying a rule that changes the rows of a file release 1 accepted.
 
-    def tally(self, sentence: str, lines: NDArray[np.int64]) -> None:
+        Release 1 remembers an import only by a hash of the rows as it read them. To recognise
+        such a file, it is read a second time with these rules switched off.
+        """
+        self.used_new_rule = True
+        return not self.as_release_1
+
+    def note(self, sentence: str, topic: str | None = None, *, routine: bool = False) -> None:
+        """Record a decision. Only the first note on a topic is kept, so notes stay few."""
+        self._notes.setdefault(topic or sentence, Note(sentence, routine))
+
+    def tally(self, sentence: str, lines: NDArray[np.int64], *, routine: bool = False) -> None:
         """Add rows to a note that says how many rows one rule applied to, and which came first."""
         if len(lines):
-            count, first = self._tallies.get(sentence, (0, int(lines[0])))
-            self._tallies[sentence] = (count + len(lines), first)
+            count, first = self._tallies.get(Note(sentence, routine), (0, int(lines[0])))
+            self._tallies[Note(sentence, routine)] = (count + len(lines), first)
 
-    def notes(self) -> list[str]:
-        return [
-            *self._notes.values(),
-            *(
-                f"{sentence} ({count:,} in all, first at {self.place} {first})."
-                for sentence, (count, first) in self._tallies.items()
-            ),
-        ]
+    def notes(self) -> list[Note]:
+        notes = list(self._notes.values())
+        for (sentence, routine), (count, first) in self._tallies.items():
+            counted = f"{sentence} ({count:,} in all, first at {self.place} {first})."
+            notes.append(Note(counted, routine))
+        if self.skipped:
+            listed = "; ".join(self.bad_rows)
+            notes.append(Note(f"Bad rows were skipped ({self.skipped:,} in all): {listed}.", False))
+        return notes
 
     def error(self, line: int | np.integer[Any], cause: object) -> InvalidInputError:
         return InvalidInputError(f"{self.place} {line}: {cause}")
+
+    def reject(self, line: int | np.integer[Any], cause: object, advice: str = "") -> None:
+        """Refuse the input for one bad row or, under ``skip_bad_rows``, mark it to be dropped.
+
+        The caller may leave a marked row in its chunk, with any value in the bad cell.
+        """
+        if not self.options.skip_bad_rows:
+            if self.subject == "interactions":
+                advice += f"; {option('skip_bad_rows', 'true')} skips such rows"
+            raise self.error(line, f"{cause}{advice}")
+        if line not in self.rejected:
+            self.rejected.add(int(line))
+            self.skipped += 1
+            if len(self.bad_rows) < _NAMED_ROWS:
+                self.bad_rows.append(str(self.error(line, cause)))
+
+    def reject_all(
+        self,
+        lines: NDArray[np.int64],
+        bad: NDArray[np.bool_],
+        cause: Callable[[int], object],
+        advice: str = "",
+    ) -> None:
+        """`reject` each bad row. ``cause`` is given the index of a row that is to be named."""
+        for row in map(int, np.flatnonzero(bad)):
+            self.reject(lines[row], cause(row) if len(self.bad_rows) < _NAMED_ROWS else "", advice)
 
 
 def option(name: str, value: str | None = None) -> str:
@@ -96,6 +169,16 @@ def option(name: str, value: str | None = None) -> str:
         return f"{name} (--{flag})"
     command = {"true": flag, "false": f"no-{flag}"}.get(value, f"{flag} {value}")
     return f"{name}={value} (--{command})"
+
+
+def adjacency_list_advice(reading: Reading) -> str:
+    """Name the option for an adjacency list, if the bad row may belong to one."""
+    if reading.layout.header is not False or reading.positions or not reading.layout.delimiter:
+        return ""
+    return (
+        "; if it is an adjacency list (an agent, then all whom it rates), "
+        f"set {option('file_format', 'adjlist')}"
+    )
 
 
 def mask(condition: pa.Array) -> NDArray[np.bool_]:

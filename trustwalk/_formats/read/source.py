@@ -75,11 +75,19 @@ class InputFile:
     _stream: _Counted
 
     def __init__(
-        self, source: FileSource, stack: ExitStack, limit: int, progress: Progress | None = None
+        self,
+        source: FileSource,
+        stack: ExitStack,
+        limit: int,
+        progress: Progress | None = None,
+        *,
+        rereadable: bool = False,
     ) -> None:
         self.limit = limit
         self._stack, self._progress, self._reported = stack, progress, 0
         self._attach(_open(source, stack))
+        if rereadable and self._size is None:
+            self._attach(self._spooled())
         self.compressed = self.head(2) == _GZIP
         if self.compressed:
             file = self._spooled() if self._size is None else self._file
@@ -88,6 +96,11 @@ class InputFile:
             raw: Any = self._stream  # GzipFile needs no more of it than read()
             self._gzip = stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb"))
             self._stream = _Counted(self._inflate, limit, "the decompressed file", None)
+
+    def reopened(self) -> "InputFile":
+        """Start again from the first byte. The file must be seekable, or ``rereadable``."""
+        self._file.seek(0)
+        return InputFile(self._file, self._stack, self.limit)
 
     def head(self, size: int) -> bytes:
         """Return the first bytes without consuming them."""

@@ -38,12 +38,13 @@ def is_written_date(text: str) -> bool:
     return bool(_WRITTEN.match(text)) and not is_number(text)
 
 
-def looks_like_times(texts: list[str]) -> bool:
+def looks_like_times(texts: list[str], *, named_so: bool = False) -> bool:
     """Whether most of a column's cells are dates, or epoch times from about 1980 to 2050."""
     dates = sum(is_written_date(text) or bool(re.match(_COMPACT, text)) for text in texts)
     values = np.array([rough_value(text) for text in texts if is_number(text)])
     values = values[np.isfinite(values)]
-    values = values[values % 1e7 != 0]  # Round numbers are amounts.
+    if not named_so:
+        values = values[values % 1e7 != 0]  # Round numbers are amounts.
     epochs = max(
         np.count_nonzero((values > 3e8 * unit) & (values < 2.5e9 * unit))
         for unit in _PER_SECOND.values()
@@ -70,17 +71,18 @@ class TimeParser:
         seconds = np.full(len(column), np.nan)
         if given.any():
             seconds[given] = self._seconds(column.filter(given), lines[given])
-        if (bad := given & ~((seconds >= _EARLIEST) & (seconds <= _LATEST))).any():
-            row = int(bad.argmax())
-            value = column[row]
-            shown = value.value if pa.types.is_temporal(column.type) else value.as_py()
-            raise self._reading.error(
-                lines[row],
-                f"time {quoted(shown)} is not a date in the years 1 to 9999"
-                + (f" with {option('date_order', self._order)}" if self._order else "")
-                + f"; see {option('time_column')} and {option('time_unit')}",
-            )
+        self._reading.reject_all(
+            lines,
+            given & ~((seconds >= _EARLIEST) & (seconds <= _LATEST)),
+            lambda row: self._complaint(column[row]),
+            f"; see {option('time_column')} and {option('time_unit')}",
+        )
         return seconds
+
+    def _complaint(self, cell: pa.Scalar) -> str:
+        shown = cell.value if pa.types.is_temporal(cell.type) else cell.as_py()
+        order = f" with {option('date_order', self._order)}" if self._order else ""
+        return f"time {quoted(shown)} is not a date in the years 1 to 9999{order}"
 
     def _seconds(self, column: pa.Array, lines: NDArray[np.int64]) -> NDArray[np.float64]:
         if pa.types.is_date(column.type):
@@ -93,7 +95,7 @@ class TimeParser:
             self._unit = "by size"  # Where columns have fixed meanings, numbers count from 1970.
         if self._unit is None and _is_compact(column):
             self._unit = "compact"
-            self._reading.note("Times were read as digits of year, month and day.")
+            self._reading.note("Times were read as digits of year, month and day.", routine=True)
         if self._unit == "compact":
             texts = pc.cast(column, pa.string())
             texts = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4\5\6")
@@ -109,6 +111,7 @@ class TimeParser:
 
     def _from_numbers(self, column: pa.Array, lines: NDArray[np.int64]) -> NDArray[np.float64]:
         values = self._numbers.parse(column, lines)
+        values = np.where(np.isfinite(values), values, np.nan)  # These rows are being skipped.
         self._unit = self._unit or self._detect_unit(values)
         if self._unit == "excel":
             return np.round((np.clip(values, -1e9, 1e9) - _EXCEL_EPOCH_DAYS) * _DAY, 3)
@@ -118,11 +121,12 @@ class TimeParser:
         steps = np.searchsorted([1e11, 1e14, 1e17], np.abs(values), side="right")
         for step in np.flatnonzero(np.bincount(steps)):
             unit = ("seconds", "milliseconds", "microseconds", "nanoseconds")[step]
-            self._reading.note(f"Numeric times were read as {unit} since 1970.")
+            self._reading.note(f"Numeric times were read as {unit} since 1970.", routine=True)
         return np.asarray(values / np.array(list(_PER_SECOND.values()))[steps])
 
     def _detect_unit(self, values: NDArray[np.float64]) -> str:
-        if ((values > 25_000) & (values < 60_000)).all():
+        values = values[~np.isnan(values)]
+        if len(values) and ((values > 25_000) & (values < 60_000)).all():
             self._reading.note(
                 f"Times were read as spreadsheet day numbers; {option('time_unit')} says otherwise."
             )
@@ -149,6 +153,8 @@ class TimeParser:
         values = np.full(len(distinct.dictionary), np.nan)
         for index, text in enumerate(distinct.dictionary.to_pylist()):
             if (moment := _parse_date(text.strip())) is None:
+                if self._reading.options.skip_bad_rows:
+                    continue
                 break  # Values come in order of appearance, so this is the row to refuse.
             if moment.tzinfo is None:
                 self._note_utc()
@@ -164,7 +170,7 @@ class TimeParser:
         return None
 
     def _note_utc(self) -> None:
-        self._reading.note("Times with no zone were read as UTC.")
+        self._reading.note("Times with no zone were read as UTC.", routine=True)
 
     def _year_first(self, texts: pa.Array, lines: NDArray[np.int64]) -> pa.Array:
         """Rewrite each all-numeric date as ISO 8601 has it."""
@@ -180,7 +186,8 @@ class TimeParser:
             self._order = _detect_order(first[~leads], second[~leads], dotted[~leads])
             if self._order:
                 self._reading.note(
-                    f"Dates were read as {self._order}; {option('date_order')} sets another order."
+                    f"Dates were read as {self._order}; {option('date_order')} sets another order.",
+                    routine=True,
                 )
             elif (doubtful := ~leads & (first != second)).any():
                 row = int(np.flatnonzero(dated)[doubtful.argmax()])

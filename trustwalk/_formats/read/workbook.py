@@ -12,8 +12,8 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from trustwalk._formats.read.compound_names import names_key_columns
 from trustwalk._formats.read.grid import Cells, grid_rows
-from trustwalk._formats.read.names import names_key_columns
 from trustwalk._formats.read.reading import MAX_COLUMNS, RawRows, Reading, mask, option
 from trustwalk._formats.read.source import BLOCK_BYTES, InputFile, parsing, too_large
 from trustwalk._limits import quoted
@@ -159,7 +159,6 @@ def _text(value: Any) -> str:
 
 def _without_errors(rows: RawRows, reading: Reading, index: int) -> pa.Array:
     column = rows.column(index)
-    if (failed := mask(pc.is_in(column, _ERRORS))).any():
-        row = int(failed.argmax())
-        raise reading.error(rows.lines[row], f"a cell holds the error {column[row].as_py()}")
+    failed = mask(pc.is_in(column, _ERRORS))
+    reading.reject_all(rows.lines, failed, lambda row: f"a cell holds the error {column[row]}")
     return column

@@ -2,6 +2,7 @@
 
 __all__ = [
     "ConflictError",
+    "InputWarning",
     "InvalidInputError",
     "LimitError",
     "NotFoundError",
@@ -18,6 +19,10 @@ class TrustwalkError(Exception):
 
 class InvalidInputError(TrustwalkError, ValueError):
     """A value, file or setting cannot be used as given."""
+
+
+class InputWarning(UserWarning):
+    """Input was read, but part of it was guessed at or left out. See ``TrustGraph.notes``."""
 
 
 class LimitError(InvalidInputError):
@@ -38,9 +43,12 @@ class UnknownAgentError(NotFoundError, InvalidInputError):
     def __init__(self, agent: str) -> None:
         super().__init__(agent)
         self.agent = agent
+        #: A known id that differs only in case, Unicode form or padding, if one was found.
+        self.look_alike: str | None = None
 
     def __str__(self) -> str:
-        return f"unknown agent {self.agent!r}"
+        hint = f"; did you mean {self.look_alike!r}?" if self.look_alike else ""
+        return f"unknown agent {self.agent!r}{hint}"
 
 
 class ConflictError(TrustwalkError):

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
+from trustwalk._display import Result
+
 __all__ = [
     "Assessment",
     "Contact",
@@ -39,8 +41,8 @@ class Reason:
     weight: float
 
 
-@dataclass(frozen=True)
-class Assessment:
+@dataclass(frozen=True, repr=False)
+class Assessment(Result):
     """Whether to deal with ``target``.
 
     ``risk`` is the probability that the viewer would rate a deal badly. ``evidence``, from 0 to 1,
@@ -128,8 +130,8 @@ class Objection:
     weight: float
 
 
-@dataclass(frozen=True)
-class Explanation:
+@dataclass(frozen=True, repr=False)
+class Explanation(Result):
     """Why ``source`` gives ``target`` its score. Each list is cut to its largest entries.
 
     The contributions of ``contacts`` and ``other_contacts``, the sum of those left out, add up to
@@ -169,8 +171,8 @@ class Fall:
     share: float
 
 
-@dataclass(frozen=True)
-class FlagPreview:
+@dataclass(frozen=True, repr=False)
+class FlagPreview(Result):
     """What flagging ``agent`` would do to global trust in the ``blocked`` variant.
 
     ``global_trust`` is the agent's own, which the flag takes to zero. ``affected`` counts the

@@ -1,6 +1,7 @@
 """The `score` command, which ranks the agents in a file and needs no servers."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ from trustwalk.cli._output.replies import accuracy, print_json
 from trustwalk.cli._output.tables import table_lines
 from trustwalk.cli._output.text import counted, note
 from trustwalk.cli._service import given
-from trustwalk.errors import InvalidInputError, LimitError
+from trustwalk.errors import InputWarning, InvalidInputError, LimitError
 from trustwalk.files import FileCounts, FileLayout, ReadOptions
 
 if TYPE_CHECKING:
@@ -75,6 +76,15 @@ class GraphOptions:
             rich_help_panel=_PANEL,
         ),
     ] = 0
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="When ages are measured from: ISO 8601 or epoch seconds.",
+            show_default="now",
+            rich_help_panel=_PANEL,
+        ),
+    ] = None
 
 
 def score(
@@ -159,10 +169,11 @@ def _check_files(file: str, flags: str | None, output: Path | None) -> None:
 def _load(
     file: str, options: ReadOptions, settings: GraphOptions, flags: str | None
 ) -> "TrustGraph":
-    with working("Reading"):
-        from trustwalk import TrustGraph, _internal
+    # The command prints the notes itself.
+    with working("Reading"), warnings.catch_warnings(action="ignore", category=InputWarning):
+        from trustwalk import TrustGraph
+        from trustwalk._formats.read import look_alikes
 
-        _internal.Rules(**asdict(settings))  # refuses a bad setting before a large file is read
         flagged = [] if flags is None else _read_flags(flags)
         graph = TrustGraph.from_file(file, options, **asdict(settings))
     # A shared block list names agents that this file lacks, and no walk can meet those.
@@ -170,6 +181,9 @@ def _load(
     if flags is not None:
         lacking = len(flagged) - len(known)
         note(f"Flags:   {counted(len(known), 'agent')}, and {lacking:,} that the file lacks")
+        twins = look_alikes(set(flagged) - set(known), graph.agents)
+        for flag, agent in list(twins.items())[:10]:
+            note(f"Note:    The flag {flag!r} does not apply to {agent!r}: ids must match exactly.")
     return graph.with_flags(known) if known else graph
 
 

@@ -7,7 +7,9 @@ from numbers import Integral
 import numpy as np
 
 from trustwalk._arrays import Floats, Indices
+from trustwalk._engine.id_types import IdTypes
 from trustwalk._engine.ranking import TIE
+from trustwalk._formats.read import look_alikes
 from trustwalk._limits import MAX_AVOIDED, quoted
 from trustwalk.errors import InvalidInputError, LimitError, UnknownAgentError
 
@@ -17,8 +19,9 @@ Ranking = list[tuple[str, float]]
 class Agents:
     """A graph's ids in code-point order, so that an agent's index is found by bisection."""
 
-    def __init__(self, ids: Sequence[str]) -> None:
+    def __init__(self, ids: Sequence[str], id_types: IdTypes | None = None) -> None:
         self.ids = tuple(ids)
+        self.id_types = id_types or IdTypes()
 
     def __contains__(self, agent: object) -> bool:
         try:
@@ -43,6 +46,14 @@ class Agents:
         if isinstance(agents, str | bytes) or not isinstance(agents, Iterable):
             agents = [agents]
         return np.array([self.index(agent) for agent in agents], np.intp)
+
+    def flagged(self, agents: Iterable[str]) -> Indices:
+        """Find agents to flag. The error for an unknown one names an agent that looks like it."""
+        try:
+            return self.indices(agents)
+        except UnknownAgentError as error:
+            error.look_alike = look_alikes([error.agent], self.ids).get(error.agent)
+            raise
 
     def avoided(self, agents: Iterable[str]) -> Indices:
         """Find the distinct agents that a question shuts out, in order."""

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from dataclasses import asdict
 from datetime import datetime
-from typing import Any, Self, TypedDict, Unpack
+from typing import Any, Self
 
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
 
 from trustwalk._arrays import Floats
+from trustwalk._display import html_table
 from trustwalk._engine.agents import Agents, Ranking
 from trustwalk._engine.assessments.answers import assess, seeds_by_weight
 from trustwalk._engine.assessments.assessor import Assessor
-from trustwalk._engine.building import Interactions, collect, moment
+from trustwalk._engine.building import Interactions, moment
+from trustwalk._engine.constructors import Constructors
+from trustwalk._engine.frames import to_frame
 from trustwalk._engine.markov import Factors, TrustChain
 from trustwalk._engine.questions import scores
 from trustwalk._engine.questions.arguments import check_count
@@ -24,28 +27,11 @@ from trustwalk._engine.questions.preview import preview_flag
 from trustwalk._engine.questions.seeds import Seeds, seeded_batch, seeded_top
 from trustwalk._engine.questions.table import ScoreTable, compute_table
 from trustwalk._engine.ratings import Ratings, Rules
-from trustwalk._formats.read import FileSource, batches_of, open_edges
-from trustwalk._vocabulary import Combine, MethodChoice, SeedMeasure, Variant
-from trustwalk.files import FileCounts, FileLayout, ReadOptions
+from trustwalk._vocabulary import MethodChoice, SeedMeasure, Variant
 from trustwalk.results import Assessment, Explanation, FallOrder, FlagPreview, PairRank
 
-_DETECT = ReadOptions()
 
-
-class GraphKeywords(TypedDict, total=False):
-    """The keywords that every constructor takes. See :class:`TrustGraph`."""
-
-    evaporation: float
-    combine: Combine
-    half_life_days: float | None
-    prior_weight: float
-    neutral: float
-    backflow: float
-    at: datetime | float | None
-    flags: Iterable[str]
-
-
-class TrustGraph:
+class TrustGraph(Constructors):
     """Who dealt with whom, and how far each agent should therefore trust each other.
 
     The score of a target is its personalized hitting time (PHT): the chance that a random walk
@@ -73,10 +59,13 @@ class TrustGraph:
     backflow : float, default 0
         The share of a positive edge, from 0 to 1, that also counts backwards. Where only buyers
         rate, it lets a walk go on from a seller to the buyers who liked it.
-    at : datetime or epoch seconds, default now
+    at : datetime, epoch seconds or ISO 8601 text, default now
         The time from which ages are measured. Later and undated interactions have age 0.
     flags : iterable of ids
         The known bad actors.
+    source, target, weight, time, id : str, optional
+        The column of each, where it has no usual name; None says that there is none. The fields of
+        :class:`~trustwalk.files.ReadOptions` are keywords too.
 
     Notes
     -----
@@ -102,10 +91,6 @@ class TrustGraph:
     Boley, Buendia and Golnari, "Random Walk Laplacian and Network Centrality Measures".
     """
 
-    #: How the file was read and what it held, for a graph from :meth:`from_file`.
-    file_layout: FileLayout | None = None
-    file_counts: FileCounts | None = None
-
     _contents: GraphContents
     _assessor: Assessor
     _rules: Rules
@@ -113,72 +98,6 @@ class TrustGraph:
 
     def __init__(self) -> None:
         raise TypeError("make a TrustGraph with from_edges, from_file or another from_ method")
-
-    @classmethod
-    def from_edges(
-        cls, edges: Iterable[Sequence[Any] | Mapping[str, Any]], **settings: Unpack[GraphKeywords]
-    ) -> Self:
-        """Build a graph from tuples ``(source, target[, weight[, at]])``, or dicts with those keys.
-
-        Ids are text; a whole number stands for its digits. The weight defaults to 1.
-
-        >>> TrustGraph.from_edges([("007", 7, 2.0), ("7", "NA")]).agents
-        ('007', '7', 'NA')
-        """
-        return cls._build(collect(batches_of(edges, _DETECT)), **settings)
-
-    @classmethod
-    def from_file(
-        cls,
-        file: FileSource,
-        options: ReadOptions = _DETECT,
-        **settings: Unpack[GraphKeywords],
-    ) -> Self:
-        """Build a graph from a path, an open binary file, or ``"-"`` for standard input.
-
-        The format and the columns are recognised from the content; ``options`` settles what that
-        leaves open. :attr:`file_layout` and :attr:`file_counts` then say what was read.
-
-        >>> from io import BytesIO
-        >>> graph = TrustGraph.from_file(BytesIO(b"from,to,value\\na,b,1\\na,b,3\\n"))
-        >>> graph.file_counts.rows, graph.file_counts.repeats
-        (2, 1)
-        """
-        with open_edges(file, options) as reader:
-            interactions = collect(reader)
-        graph = cls._build(interactions, **settings)
-        graph.file_layout = reader.layout
-        graph.file_counts = interactions.counts(reader.rows, graph._rules.combine)
-        return graph
-
-    @classmethod
-    def from_pandas(
-        cls, frame: Any, options: ReadOptions = _DETECT, **settings: Unpack[GraphKeywords]
-    ) -> Self:
-        """Build a graph from a frame with a row for each interaction.
-
-        The usual column names are found as in a file, and ``options`` names others.
-        """
-        return cls._build(collect(batches_of(frame, options)), **settings)
-
-    @classmethod
-    def from_networkx(
-        cls, graph: Any, options: ReadOptions = _DETECT, **settings: Unpack[GraphKeywords]
-    ) -> Self:
-        """Build a graph from a NetworkX graph of any kind, isolated nodes included.
-
-        An undirected edge counts in both directions. ``options`` names other edge attributes
-        than the usual ones.
-        """
-        return cls._build(collect(batches_of(graph, options)), **settings)
-
-    @classmethod
-    def from_scipy(cls, matrix: Any, **settings: Unpack[GraphKeywords]) -> Self:
-        """Build a graph from a square matrix of weights, sparse or dense, with raters in rows.
-
-        The agents are ``"0"``, ``"1"`` and so on.
-        """
-        return cls._build(collect(batches_of(coo_array(matrix), _DETECT)), **settings)
 
     @property
     def agents(self) -> tuple[str, ...]:
@@ -210,6 +129,26 @@ class TrustGraph:
             f"{len(self.flags):,} flags>"
         )
 
+    def _repr_html_(self) -> str:
+        settings = [*asdict(self._rules).items(), *(("note", note) for note in self.notes)]
+        return html_table(repr(self).strip("<>"), (), settings)
+
+    def to_pandas(self, result: object) -> Any:
+        """Return one of this graph's answers as a pandas frame, with a row for each entry.
+
+        That may be a ranking, a table, or results such as assessments. Ids that went in as whole
+        numbers come back as such, so the frame joins to the data that the graph was made from.
+
+        >>> graph = TrustGraph.from_edges([(7, 8), (8, 9)], evaporation=0.5)
+        >>> graph.to_pandas(graph.top(7)).to_dict("list")
+        {'agent': [8, 9], 'score': [0.5, 0.25], 'rank': [1, 2]}
+        """
+        return to_frame(result, self._contents.agents.id_types, "pandas")
+
+    def to_polars(self, result: object) -> Any:
+        """Return what :meth:`to_pandas` does, as a polars frame."""
+        return to_frame(result, self._contents.agents.id_types, "polars")
+
     def with_flags(self, flags: Iterable[str]) -> Self:
         """Return the same graph with these flags in place of its own.
 
@@ -218,7 +157,7 @@ class TrustGraph:
         0.0
         """
         graph = copy(self)
-        graph._contents = self._contents.with_flags(self._contents.agents.indices(flags))
+        graph._contents = self._contents.with_flags(self._contents.agents.flagged(flags))
         graph._assessor = self._assessor.with_flags(graph._contents.flagged)
         return graph
 
@@ -500,7 +439,7 @@ class TrustGraph:
         cls,
         interactions: Interactions,
         *,
-        at: datetime | float | None = None,
+        at: datetime | float | str | None = None,
         flags: Iterable[str] = (),
         **rules: Any,
     ) -> Self:
@@ -509,7 +448,7 @@ class TrustGraph:
         graph._rules = checked
         ratings = interactions.ratings(checked, now)
         graph._contents = GraphContents(
-            Agents(interactions.agents), ratings, (), Budget(None, False), {}
+            Agents(interactions.agents, interactions.id_types), ratings, (), Budget(None, False), {}
         )
         given = None if at is None else now.timestamp()
         graph._assessor = Assessor(ratings.opinions, checked, graph._contents.flagged, given)

@@ -1,12 +1,14 @@
 """Every source's ranking at once."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
 
+from trustwalk._display import html_table
 from trustwalk._engine.agents import Agents, Ranking
+from trustwalk._engine.frames import to_frame
 from trustwalk._engine.questions.arguments import check_choice, check_count
 from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.solver import Plan, Rankings
@@ -63,6 +65,9 @@ class ScoreTable(Mapping[str, Ranking]):
     def __repr__(self) -> str:
         return f"<ScoreTable: {len(self):,} sources, {self.row_count:,} scores, {self.method}>"
 
+    def _repr_html_(self) -> str:
+        return html_table(repr(self).strip("<>"), self.schema.names, self.rows(), self.row_count)
+
     @property
     def row_count(self) -> int:
         """The number of scores in all the rankings."""
@@ -88,8 +93,16 @@ class ScoreTable(Mapping[str, Ranking]):
             yield pa.record_batch(columns, schema=self.schema)
 
     def to_arrow(self) -> pa.Table:
-        """Return all rows as an Arrow table, whose ``to_pandas()`` gives a frame."""
+        """Return all rows as an Arrow table, in which ids are text."""
         return pa.Table.from_batches(self.batches(), self.schema)
+
+    def to_pandas(self) -> Any:
+        """Return all rows as a pandas frame. Ids that went in as whole numbers come back so."""
+        return to_frame(self, self._agents.id_types, "pandas")
+
+    def to_polars(self) -> Any:
+        """Return what :meth:`to_pandas` does, as a polars frame."""
+        return to_frame(self, self._agents.id_types, "polars")
 
 
 def compute_table(

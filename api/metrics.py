@@ -46,22 +46,34 @@ class RequestMetrics:
 
 def render(database: Database, requests: RequestMetrics) -> bytes:
     """Return all metrics in Prometheus's text format."""
-    return generate_latest(requests.registry) + generate_latest(_ServiceMetrics(database))
+    try:
+        vitals, writable = health.vitals(database), health.write_problem(database) is None
+    except UnavailableError:
+        return generate_latest(requests.registry) + render_outage()
+    measured = [
+        _database_up(True),
+        _gauge("database_writable", "Whether the database has room and takes writes.", writable),
+        *_of_graphs(vitals),
+        *_of_jobs(vitals),
+    ]
+    return generate_latest(requests.registry) + generate_latest(_Measured(measured))
 
 
-class _ServiceMetrics(Collector):
-    def __init__(self, database: Database) -> None:
-        self._database = database
+def render_outage() -> bytes:
+    """Return the one metric that says that the database is down."""
+    return generate_latest(_Measured([_database_up(False)]))
+
+
+class _Measured(Collector):
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
 
     def collect(self) -> Iterable[Metric]:
-        try:
-            vitals = health.vitals(self._database)
-        except UnavailableError:
-            vitals = None
-        yield _gauge("database_up", "Whether the database answers.", vitals is not None)
-        if vitals is not None:
-            yield from _of_graphs(vitals)
-            yield from _of_jobs(vitals)
+        return self._metrics
+
+
+def _database_up(answers: bool) -> Metric:
+    return _gauge("database_up", "Whether the database answers.", answers)
 
 
 def _of_graphs(vitals: health.Vitals) -> Iterator[Metric]:

@@ -1,5 +1,7 @@
 """The commands that run the service: all of it at once, or one production process each."""
 
+import logging
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -7,6 +9,7 @@ import typer
 
 from trustwalk.cli._settings import current_settings
 from trustwalk.cli._stack.discovery import DATA_DIR_VARIABLE, default_data_dir
+from trustwalk.errors import UnavailableError
 
 if TYPE_CHECKING:
     from trustwalk.config.settings import Settings
@@ -37,6 +40,10 @@ def up(
 
     Example: `trustwalk up --data-dir ./trust-data --port 8080`
     """
+    if os.name != "posix":
+        raise UnavailableError(
+            "`trustwalk up` needs Linux or macOS: run it under WSL, or use `docker compose up`"
+        )
     from trustwalk.cli._stack.up import run_stack
 
     run_stack((data_dir or default_data_dir()).expanduser().resolve(), port)
@@ -99,8 +106,12 @@ def probe(
 
 
 def _prepare_process() -> "Settings":
+    """Read the settings, set the log up, and warn there of a broker's URL that is unsafe."""
     from trustwalk.config.logs import configure_logging
+    from trustwalk.worker.celery.broker import url_warnings
 
     settings = current_settings()
     configure_logging(settings)
+    for warning in url_warnings(settings):
+        logging.getLogger("trustwalk").warning("%s %s", warning.problem, warning.remedy)
     return settings

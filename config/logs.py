@@ -16,7 +16,7 @@ from trustwalk.config.settings import Settings
 _fields: ContextVar[Mapping[str, object]] = ContextVar("fields", default=MappingProxyType({}))
 
 _HIDDEN = "[hidden]"
-_PASSWORD = re.compile(r"://[^/:@\s]*:([^\s]+)@|password=([^&\s]+)")
+_PASSWORD = re.compile(r"://[^/:@\s]*:((?:(?!;\w+://)\S)+)@|password=([^&\s]+)")
 _API_KEY = re.compile(r"tw_[0-9a-f]+_[\w-]+")
 # A shorter password is hidden only within URLs: elsewhere it would garble ordinary words.
 _SHORTEST_SECRET = 6

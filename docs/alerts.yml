@@ -2,11 +2,22 @@
 groups:
   - name: trustwalk
     rules:
+      - alert: TrustwalkScrapeFailing
+        # Change the job's name to the one in your scrape_configs.
+        expr: up{job="trustwalk"} == 0 or absent(up{job="trustwalk"})
+        for: 2m
+        annotations:
+          summary: The API is down or refuses Prometheus's key, so no other rule can fire.
       - alert: TrustwalkDatabaseDown
         expr: trustwalk_database_up == 0
         for: 2m
         annotations:
           summary: The API cannot reach PostgreSQL, and answers 503.
+      - alert: TrustwalkDatabaseUnwritable
+        expr: trustwalk_database_writable == 0
+        for: 2m
+        annotations:
+          summary: PostgreSQL is read-only or its disk is full. Run `trustwalk status`.
       - alert: TrustwalkNoWorkerOrBeat
         expr: max(trustwalk_workers) == 0 or max(trustwalk_beats) == 0
         for: 5m
@@ -32,6 +43,12 @@ groups:
         annotations:
           summary: There was no nightly run in the last 26 hours.
       - alert: TrustwalkServerErrors
-        expr: sum(increase(trustwalk_http_request_duration_seconds_count{status="500"}[10m])) > 0
+        # A route's first 500 starts a new series, in which increase() sees no rise.
+        expr: |
+          sum(
+            increase(trustwalk_http_request_duration_seconds_count{status="500"}[10m]) > 0
+            or trustwalk_http_request_duration_seconds_count{status="500"}
+            unless last_over_time(trustwalk_http_request_duration_seconds_count[1h] offset 10m)
+          ) > 0
         annotations:
           summary: The API met an unexpected error. Its log has the request id.

@@ -17,6 +17,4 @@ SELECT setval(name, last_value) FROM pg_temp.spent_ids
 WHERE to_regclass(name) IS NOT NULL
     AND last_value > coalesce(pg_sequence_last_value(to_regclass(name)), 0);
 
--- Behind a connection pooler, the session outlives psql.
-DISCARD TEMP;
 COMMIT;

@@ -2,6 +2,8 @@
 -- psql variable: replace.
 BEGIN;
 SET LOCAL statement_timeout = 0;
+SET LOCAL idle_in_transaction_session_timeout = 0;
+SELECT set_config(name, '0', true) FROM pg_settings WHERE name = 'transaction_timeout';
 SET LOCAL client_min_messages = warning;
 SET LOCAL search_path = '';
 

@@ -15,6 +15,7 @@ from subprocess import DEVNULL, PIPE
 from typing import IO
 
 from trustwalk.cli._archive.tools import inspect_server, is_archive, newest_program
+from trustwalk.cli._archive.watching import killed_if_silent
 from trustwalk.cli._stack.child import likely_cause
 from trustwalk.errors import ConflictError, InvalidInputError
 from trustwalk.models.db.tables import SCHEMA, SCHEMA_VERSION
@@ -45,9 +46,9 @@ def restore_backup(url: str, path: Path, *, replace: bool) -> list[str]:
         )
         assert psql.stdin is not None
         # psql hangs up at its first error, and its own message says what that was.
-        with suppress(BrokenPipeError), psql:
+        with killed_if_silent(psql, server), suppress(BrokenPipeError), psql:
             psql.stdin.write(_script("before.sql"))
-            archive.write_objects(psql.stdin, server.major)
+            archive.write_objects(psql.stdin, server.major, _knows_restrict(command[0]))
             psql.stdin.write(archive.privileges() + _script("after.sql"))
         messages.seek(0)
         output = messages.read()
@@ -55,6 +56,11 @@ def restore_backup(url: str, path: Path, *, replace: bool) -> list[str]:
         cause = likely_cause(output).rpartition("ERROR:")[2].strip()
         raise ConflictError(f"could not restore {path}: {cause}")
     return sorted(set(_MISSING_ROLE.findall(output.decode(errors="replace"))))
+
+
+def _knows_restrict(psql: str) -> bool:
+    r"""Say whether a psql has \restrict, which pg_restore writes since August 2025."""
+    return rb"\restrict" in subprocess.run([psql, "--help=commands"], capture_output=True).stdout
 
 
 def _script(name: str) -> bytes:
@@ -76,18 +82,24 @@ class _Archive:
             return row[1].decode()
         raise InvalidInputError(f"{self._path} is a PostgreSQL archive, but not one of Trustwalk")
 
-    def write_objects(self, sink: IO[bytes], server_major: int) -> None:
+    def write_objects(self, sink: IO[bytes], server_major: int, restrict: bool) -> None:
         """Stream the SQL for tables, rows, views and functions."""
         command = [*self._command, "--file=-", f"--schema={SCHEMA}", "--no-acl", "--no-tablespaces"]
         with subprocess.Popen(command, stdout=PIPE, stderr=PIPE) as reader:
             assert reader.stdout is not None
             assert reader.stderr is not None
+            closing_line = None
             for line in reader.stdout:
                 if line.startswith(b"-- Name: "):  # the settings at the top end here
                     break
-                if server_major >= 17 or not line.startswith(b"SET transaction_timeout"):
+                if not restrict and line.startswith(rb"\restrict "):
+                    closing_line = line.replace(b"restrict", b"unrestrict", 1)
+                elif server_major >= 17 or not line.startswith(b"SET transaction_timeout"):
                     sink.write(line)
-            shutil.copyfileobj(reader.stdout, sink)
+            if closing_line is None:
+                shutil.copyfileobj(reader.stdout, sink)
+            else:
+                sink.writelines(line for line in reader.stdout if line != closing_line)
             errors = reader.stderr.read()
         if reader.returncode:
             raise self._unreadable(errors)

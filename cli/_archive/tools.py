@@ -2,18 +2,23 @@
 
 import os
 import re
+import secrets
 import shutil
 import subprocess
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import psycopg2
-from psycopg2.extensions import make_dsn, parse_dsn
+from psycopg2.extensions import make_dsn
 
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
-from trustwalk.errors import InvalidInputError, UnavailableError
+from trustwalk.errors import ConflictError, UnavailableError
+from trustwalk.models.db.connections import WatchedConnection
+from trustwalk.models.db.failures import translate_errors
 from trustwalk.models.db.tables import SCHEMA
+from trustwalk.models.db.urls import connection_arguments
+from trustwalk.models.db.watchdog import Watchdog
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,9 @@ class Server:
     major: int
     encrypted: bool
     has_schema: bool
+    watchdog: Watchdog
+    #: The name, unique to this run, under which a client program appears on the server.
+    application_name: str
     connection_string: str
     environment: dict[str, str]
 
@@ -33,23 +41,40 @@ class Server:
 
 
 def inspect_server(url: str) -> Server:
-    """Connect once, to learn what the client programs need to know."""
-    try:
-        # libpq knows nothing of SQLAlchemy's `+driver`.
-        parameters = {"connect_timeout": "10", **parse_dsn(re.sub(r"^(\w+)\+\w+:", r"\1:", url))}
-    except psycopg2.Error:  # its message may quote the password
-        raise InvalidInputError("TRUSTWALK_DATABASE_URL is not a PostgreSQL URL") from None
-    try:
-        with closing(psycopg2.connect(**parameters)) as connection, connection.cursor() as cursor:
-            cursor.execute("SELECT to_regnamespace(%s) IS NOT NULL", [SCHEMA])
-            (has_schema,) = cursor.fetchone()
-            major, encrypted = connection.server_version // 10_000, connection.info.ssl_in_use
-    except psycopg2.OperationalError as error:
-        raise UnavailableError(f"cannot reach the database: {error}") from None
-    environment = dict(os.environ)
-    if "password" in parameters:
-        environment["PGPASSWORD"] = parameters.pop("password")
-    return Server(major, encrypted, has_schema, make_dsn(**parameters), environment)
+    """Connect, to learn what the client programs need to know and to refuse a shared session."""
+    arguments = connection_arguments(url)
+    watchdog = Watchdog(arguments)
+    with translate_errors(), closing(watchdog.connect()) as connection:
+        if _shares_sessions(connection, watchdog):
+            raise ConflictError(
+                "TRUSTWALK_DATABASE_URL leads to a pooler in transaction mode, where PostgreSQL's "
+                "programs would leave their settings on your app's connections: give a direct URL"
+            )
+        has_schema = _value(connection, f"SELECT to_regnamespace('{SCHEMA}') IS NOT NULL")
+        major, encrypted = connection.server_version // 10_000, connection.info.ssl_in_use
+    name = f"trustwalk archive {secrets.token_hex(8)}"
+    arguments, environment = arguments | {"application_name": name}, dict(os.environ)
+    if "password" in arguments:
+        environment["PGPASSWORD"] = arguments.pop("password")
+    return Server(major, encrypted, has_schema, watchdog, name, make_dsn(**arguments), environment)
+
+
+def _shares_sessions(first: WatchedConnection, watchdog: Watchdog) -> bool:
+    """Say whether a pooler passes server processes from client to client between transactions."""
+    query = "SELECT pg_backend_pid()"
+    if _value(first, query) == first.get_backend_pid():  # a pooler makes the latter up
+        return False
+    with closing(watchdog.connect()) as second:
+        # Twice each, so that a pool that hands two processes out in turn shows too.
+        seen = {(id(each), _value(each, query)) for each in [first, first, second, second] * 5}
+    return len(seen) > 2 or len({pid for _, pid in seen}) < 2
+
+
+def _value(connection: WatchedConnection, query: str) -> Any:
+    connection.autocommit = True
+    cursor = connection.cursor()
+    cursor.execute(query)
+    return cursor.fetchone()[0]
 
 
 def find_program(name: str, server_major: int, *, tls: bool = False) -> str:
@@ -57,8 +82,8 @@ def find_program(name: str, server_major: int, *, tls: bool = False) -> str:
 
     The wheel's is preferred, but it has no TLS and cannot dump a server newer than itself.
     """
-    if server_major <= POSTGRES_MAJOR and not tls:
-        return str(postgres_home() / "bin" / name)
+    if server_major <= POSTGRES_MAJOR and not tls and (embedded := _embedded(name)):
+        return embedded
     installed = shutil.which(name)
     if installed and _major_of(installed) >= server_major:
         return installed
@@ -71,10 +96,17 @@ def find_program(name: str, server_major: int, *, tls: bool = False) -> str:
 
 def newest_program(name: str) -> str:
     """The program of that name that can read the most archives."""
-    installed = shutil.which(name)
-    if installed and _major_of(installed) > POSTGRES_MAJOR:
-        return installed
-    return find_program(name, POSTGRES_MAJOR)
+    found = [program for program in (_embedded(name), shutil.which(name)) if program]
+    if not found:
+        raise UnavailableError(f"this needs {name} on PATH: install PostgreSQL's client programs")
+    return max(found, key=_major_of)
+
+
+def _embedded(name: str) -> str | None:
+    try:
+        return str(postgres_home() / "bin" / name)
+    except UnavailableError:
+        return None
 
 
 def _major_of(program: str) -> int:

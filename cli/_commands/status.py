@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from trustwalk.config.settings import Settings
     from trustwalk.schemas import Finding, Graph, Status
 
+_MOST_GRAPHS = 20
+
 
 def status(format: AsReply = "table") -> None:
     """Say what is wrong and what to do. Exits with 1 unless all is well.
@@ -24,10 +26,12 @@ def status(format: AsReply = "table") -> None:
     """
     from trustwalk.models.store import graphs, health
     from trustwalk.schemas import PageQuery, Status
+    from trustwalk.worker.celery.broker import url_warnings
 
     try:
         with open_database() as database:
-            report = health.status(database, _broker_answers(database.settings))
+            settings = database.settings
+            report = health.status(database, _broker_problem(settings), url_warnings(settings))
         listed = read_pages(graphs.list_graphs, PageQuery(), Paging("all"), "graphs").graphs
     except TrustwalkError as error:
         findings = [_diagnose(error)]
@@ -46,13 +50,13 @@ def status(format: AsReply = "table") -> None:
         raise typer.Exit(1)
 
 
-def _broker_answers(settings: "Settings") -> bool:
+def _broker_problem(settings: "Settings") -> "Finding | None":
     from trustwalk.worker.celery.wake import Waker
 
     try:
-        return Waker(settings).broker_answers()
-    except InvalidInputError:  # none is set, or it is no Redis URL: the remedy is the same
-        return False
+        return Waker(settings).broker_problem()
+    except InvalidInputError as error:
+        return _diagnose(error)
 
 
 def _diagnose(error: TrustwalkError) -> "Finding":
@@ -87,6 +91,9 @@ def _print_findings(findings: list["Finding"]) -> None:
 
 def _print_report(report: "Status", graphs: list["Graph"]) -> None:
     _print_findings(report.findings)
+    for warning in report.warnings:
+        say(f"Warning: {warning.problem}", "yellow")
+        say(f"  {warning.remedy}", "cyan")
     say()
     print_facts(
         {
@@ -99,4 +106,7 @@ def _print_report(report: "Status", graphs: list["Graph"]) -> None:
     )
     if graphs:
         say()
-        print_table(COLUMNS, [dict(graph) for graph in graphs])
+        stale_first = sorted(graphs, key=lambda graph: not graph.stale)
+        print_table(COLUMNS, [dict(graph) for graph in stale_first[:_MOST_GRAPHS]])
+    if len(graphs) > _MOST_GRAPHS:
+        say(f"And {len(graphs) - _MOST_GRAPHS:,} more: see `trustwalk graphs list`.")

@@ -109,16 +109,16 @@ def spawn(
     command: Sequence[str],
     *,
     log: Path | None = None,
-    orphan_signal: signal.Signals = signal.SIGKILL,
+    orphan_signal: signal.Signals | None = None,
     **options: Any,
 ) -> subprocess.Popen[bytes]:
-    """Start a process that, on Linux, gets `orphan_signal` when the calling thread is gone.
+    """Start a process that, on Linux, gets `orphan_signal` or SIGKILL once this thread is gone.
 
     It has a session of its own, so Ctrl-C reaches only the parent, which stops things in order.
     """
     options = {"stdin": DEVNULL, **options}
     if sys.platform == "linux":
-        options["preexec_fn"] = _tie_to_parent(orphan_signal)
+        options["preexec_fn"] = _tie_to_parent(orphan_signal or signal.SIGKILL)
     if log is None:
         return subprocess.Popen(command, start_new_session=True, **options)
     if log.exists() and log.stat().st_size > _MAX_LOG_BYTES:

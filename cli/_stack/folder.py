@@ -1,6 +1,5 @@
 """A stack's data folder: who is running on it, and the settings that it runs with."""
 
-import fcntl
 import os
 import shlex
 import time
@@ -58,12 +57,9 @@ class DataFolder:
     def is_claimed(self) -> bool:
         try:
             with self._lock_file.open() as lock:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
+                return not _try_lock(lock, exclusive=False)
         except (FileNotFoundError, NotADirectoryError):
-            pass
-        return False
+            return False
 
     def write_environment(self, variables: Mapping[str, str]) -> None:
         lines = (f"{name}={shlex.quote(value)}\n" for name, value in sorted(variables.items()))
@@ -77,10 +73,17 @@ class DataFolder:
 def _lock_exclusively(lock: IO[str]) -> bool:
     # More than one try, because `is_claimed` in another process holds the lock for an instant.
     for _ in range(10):
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            time.sleep(0.02)
-        else:
+        if _try_lock(lock, exclusive=True):
             return True
+        time.sleep(0.02)
     return False
+
+
+def _try_lock(lock: IO[str], *, exclusive: bool) -> bool:
+    import fcntl  # Windows lacks it, and every command imports this module
+
+    try:
+        fcntl.flock(lock, (fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -4,7 +4,7 @@ import http.client
 import subprocess
 import sys
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 
 from trustwalk.cli._stack.child import Child, spawn
 from trustwalk.cli._stack.ports import LOOPBACK
@@ -44,12 +44,26 @@ class ApiProcess(ServiceProcess):
 
 def check_api(port: int) -> None:
     """Raise `UnavailableError` unless the API on this host says that it is ready."""
-    # http.client, unlike httpx and urllib, ignores the proxy variables.
-    with closing(http.client.HTTPConnection(LOOPBACK, port, timeout=5)) as connection:
-        try:
-            connection.request("GET", "/readyz")
-            status = connection.getresponse().status
-        except (OSError, http.client.HTTPException) as error:
-            raise UnavailableError(f"no API answers on port {port}: {error}") from None
+    try:
+        status = _ask_readiness(port)
+    except (OSError, http.client.HTTPException) as error:
+        raise UnavailableError(f"no API answers on port {port}: {error}") from None
     if status != http.HTTPStatus.OK:
         raise UnavailableError(f"the API on port {port} is not ready: /readyz answers {status}")
+
+
+def _ask_readiness(port: int) -> int:
+    """Return the status of /readyz, over IPv4 or else, for `api --host ::`, over IPv6."""
+    try:
+        return _get_readyz(LOOPBACK, port)
+    except ConnectionRefusedError:
+        with suppress(OSError):
+            return _get_readyz("::1", port)
+        raise
+
+
+def _get_readyz(host: str, port: int) -> int:
+    # http.client, unlike httpx and urllib, ignores the proxy variables.
+    with closing(http.client.HTTPConnection(host, port, timeout=5)) as connection:
+        connection.request("GET", "/readyz")
+        return connection.getresponse().status

@@ -10,13 +10,11 @@ from sqlalchemy import exc
 from trustwalk.errors import ConflictError, InvalidInputError, TrustwalkError, UnavailableError
 
 NOT_MIGRATED = "the database has no Trustwalk schema: run `trustwalk migrate`"
-DISK_FULL = "the database's disk is full"
-READ_ONLY = "the database is read-only"
 
 _TRANSACTION_TIMEOUT = "25P04"
 _UNAVAILABLE = {
-    codes.DISK_FULL: DISK_FULL,
-    codes.READ_ONLY_SQL_TRANSACTION: READ_ONLY,
+    codes.DISK_FULL: "the database's disk is full",
+    codes.READ_ONLY_SQL_TRANSACTION: "the database is read-only",
     codes.QUERY_CANCELED: "the database cancelled the statement",
     codes.IDLE_IN_TRANSACTION_SESSION_TIMEOUT: "the database ended a stalled transaction",
     _TRANSACTION_TIMEOUT: "the database ended a long transaction",

@@ -6,11 +6,14 @@ import socket
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from psycopg2 import errorcodes
 from sqlalchemy import select, text
 
 from trustwalk.config.settings import Settings
+from trustwalk.errors import UnavailableError
 from trustwalk.models.db import tables
 from trustwalk.models.db.database import Database, typed_rows
+from trustwalk.models.db.failures import error_code
 from trustwalk.models.jobs import nightly
 from trustwalk.schemas import Finding, Status
 
@@ -18,6 +21,19 @@ Role = Literal["worker", "beat"]
 
 _OVERDUE_SECONDS = 60
 _NIGHTLY_OVERDUE = datetime.timedelta(hours=26)
+_MOST_FAILURES = 5
+
+# A read-only server refuses the DELETE. The series overflows into a temporary file of about 300 kB
+# beside the tables, which needs free space as a small write into an existing page would not.
+_TRY_WRITING = text("""
+    SET LOCAL work_mem = '64kB'; SET LOCAL temp_tablespaces = '';
+    DELETE FROM trustwalk.processes WHERE false;
+    SELECT count(*) FROM generate_series(1, 20000)
+""")
+_WRITE_REMEDIES = {
+    errorcodes.DISK_FULL: "Free some space or enlarge the disk. Writes then resume by themselves.",
+    errorcodes.READ_ONLY_SQL_TRANSACTION: "Make it writable, or give the primary's URL.",
+}
 
 _CHECK_IN = """
     INSERT INTO trustwalk.processes (role, host, pid, alive_until)
@@ -35,7 +51,7 @@ _SERVICE = text("""
             WHERE role = 'worker' AND alive_until > now()) AS workers,
            (SELECT count(*) FROM trustwalk.processes
             WHERE role = 'beat' AND alive_until > now()) AS beats,
-           (SELECT count(*) FROM trustwalk.steps WHERE lease_until > now()) AS running_steps
+           (SELECT count(*) FROM trustwalk.steps WHERE lease_until > now()) AS running_units
 """)
 
 _GRAPHS = text("""
@@ -67,7 +83,7 @@ class ServiceVitals(NamedTuple):
     last_nightly_at: datetime.datetime | None
     workers: int
     beats: int
-    running_steps: int
+    running_units: int
 
 
 class GraphVitals(NamedTuple):
@@ -123,14 +139,39 @@ def vitals(database: Database, graphs: Sequence[str] | None = None) -> Vitals:
         )
 
 
-def status(database: Database, broker_answers: bool, graphs: Sequence[str] | None = None) -> Status:
+def write_problem(database: Database) -> Finding | None:
+    """Return why the database takes no writes, or None if it does. Nothing is changed."""
+    try:
+        with database.transaction() as connection:
+            connection.execute(_TRY_WRITING)
+    except UnavailableError as error:
+        code = error_code(error)
+        if code in _WRITE_REMEDIES:
+            return Finding(problem=f"Writes fail, as {error}.", remedy=_WRITE_REMEDIES[code])
+        if code != errorcodes.CONFIGURATION_LIMIT_EXCEEDED:  # temp_file_limit forbids the trial
+            raise
+    return None
+
+
+def status(
+    database: Database,
+    broker_problem: Finding | None,
+    warnings: list[Finding],
+    graphs: Sequence[str] | None = None,
+) -> Status:
     """Say what is wrong, if anything, and what to do about it."""
     measured = vitals(database, graphs)
     service = measured.service
-    findings = list(_findings(measured, database.settings, broker_answers))
+    findings = [
+        *filter(None, [write_problem(database), broker_problem]),
+        *_process_findings(service),
+        *_failure_findings(measured.graphs),
+        *_backlog_findings(measured, database.settings),
+    ]
     return Status(
         healthy=not findings,
         findings=findings,
+        warnings=warnings,
         workers=service.workers,
         beats=service.beats,
         queued_jobs=sum(graph.queued for graph in measured.graphs),
@@ -141,13 +182,7 @@ def status(database: Database, broker_answers: bool, graphs: Sequence[str] | Non
     )
 
 
-def _findings(measured: Vitals, settings: Settings, broker_answers: bool) -> Iterator[Finding]:
-    service = measured.service
-    if not broker_answers:
-        yield Finding(
-            problem="The broker does not answer, so workers are not woken.",
-            remedy="Start Redis or correct TRUSTWALK_BROKER_URL. No job is lost meanwhile.",
-        )
+def _process_findings(service: ServiceVitals) -> Iterator[Finding]:
     if not service.workers:
         yield Finding(problem="No worker is running.", remedy="Start `trustwalk worker`.")
     if not service.beats:
@@ -160,16 +195,36 @@ def _findings(measured: Vitals, settings: Settings, broker_answers: bool) -> Ite
             problem=f"The last nightly run was on {service.last_nightly_at:%Y-%m-%d}.",
             remedy="It catches up by itself once beat, the broker and a worker are all running.",
         )
-    for graph in measured.graphs:
-        if graph.error is not None:
-            yield Finding(
-                problem=f"The last job of graph {graph.name!r} failed: {graph.error}",
-                remedy=f"Remove the cause, then run `trustwalk recompute {graph.name}`.",
-            )
-        if not graph.running and graph.waiting_seconds > _OVERDUE_SECONDS + settings.sweep_seconds:
-            yield Finding(
-                problem=f"A job of graph {graph.name!r} has waited {graph.waiting_seconds:.0f} s.",
-                remedy="Every worker is busy: add one."
-                if service.running_steps
-                else "No worker is taking jobs: see that workers use the same broker and database.",
-            )
+
+
+def _failure_findings(graphs: Sequence[GraphVitals]) -> Iterator[Finding]:
+    failed = [graph for graph in graphs if graph.error is not None]
+    for graph in failed[:_MOST_FAILURES]:
+        yield Finding(
+            problem=f"The last job of graph {graph.name!r} failed: {graph.error}",
+            remedy=f"Remove the cause, then run `trustwalk recompute {graph.name}`.",
+        )
+    if rest := failed[_MOST_FAILURES:]:
+        yield Finding(
+            problem=f"The last job also failed for {_some_of(rest)}.",
+            remedy="`trustwalk jobs GRAPH` says why.",
+        )
+
+
+def _backlog_findings(measured: Vitals, settings: Settings) -> Iterator[Finding]:
+    limit = _OVERDUE_SECONDS + settings.sweep_seconds
+    overdue = [g for g in measured.graphs if not g.running and g.waiting_seconds > limit]
+    overdue.sort(key=lambda graph: -graph.waiting_seconds)
+    if overdue:
+        yield Finding(
+            problem=f"Jobs have waited up to {overdue[0].waiting_seconds:.0f} s "
+            f"for {_some_of(overdue)}.",
+            remedy="Every worker is busy: add one."
+            if measured.service.running_units
+            else "No worker is taking jobs: see that workers use the same broker and database.",
+        )
+
+
+def _some_of(graphs: Sequence[GraphVitals]) -> str:
+    others = f" and {len(graphs) - 1:,} more" if len(graphs) > 1 else ""
+    return f"graph {graphs[0].name!r}{others}"

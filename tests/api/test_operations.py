@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.data import ROOT
 from tests.support.servers import ADMIN_KEY
-from tests.support.service import PAPER_EDGES
+from tests.support.service import PAPER_EDGES, Graph
 from trustwalk.api.app import create_app
 from trustwalk.config.settings import load_settings
 from trustwalk.models.store import graphs, health
@@ -68,6 +68,19 @@ def test_status_says_what_is_wrong_and_what_to_do(http, database, new_graph):
     assert remedies() == ""
 
 
+def test_status_sums_a_backlog_up(http, sql):
+    for number in range(30):
+        Graph(http, f"g{number}").put("", {}, status=201)
+        http.post(f"/v1/graphs/g{number}/jobs")
+    sql("UPDATE trustwalk.jobs SET run_at = now() - interval '900 s'")
+    sql("UPDATE trustwalk.jobs SET state = 'failed', error = 'no', finished_at = now() "
+        "WHERE id IN (SELECT id FROM trustwalk.jobs LIMIT 10)")  # fmt: skip
+    *others, failed, waiting = (f["problem"] for f in http.get("/v1/status").json()["findings"])
+    assert len(others) == 2 + 5  # no worker, no beat, and the first failures
+    assert failed.endswith("and 4 more.")
+    assert waiting.endswith("and 19 more.")
+
+
 @pytest.mark.parametrize(("version", "advice"), [("0000", "migrate"), ("9999", "upgrade")])
 def test_readiness_reflects_the_schema(http, sql, version, advice):
     assert http.get("/readyz").status_code == 200
@@ -90,6 +103,10 @@ def test_without_its_servers_the_api_says_to_retry_and_shows_no_password(closed_
             assert "hunter2" not in response.text
         assert http.get("/readyz").json()["detail"] == "the database is unavailable"
         assert metrics(http)["trustwalk_database_up",] == 0
+        http.headers["Authorization"] = "Bearer a-key-that-cannot-be-checked"
+        assert metrics(http) == {("trustwalk_database_up",): 0}
+        del http.headers["Authorization"]
+        assert http.get("/metrics").status_code == 401
 
 
 def test_a_json_body_past_ten_megabytes_is_refused_chunked_or_not(http, new_graph):

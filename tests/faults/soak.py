@@ -4,7 +4,6 @@ The seed fixes the faults, their order and the clients' data, but not how proces
 """
 
 import argparse
-import os
 import random
 import shutil
 import signal
@@ -75,45 +74,100 @@ def duplicate_messages(system, traffic, rng):
             app.send_task(RECOMPUTE, [traffic.graph], queue=QUEUE, task_id="same")
 
 
+def fill_disk_in_an_import(system, traffic, rng):
+    with ThreadPoolExecutor(1) as client:
+        system.disk.fill()
+        refused = traffic.refusals["503 to POST"]
+        retried = client.submit(traffic.import_rows, traffic.random_rows(rng, 100))
+        traffic.wait_until(
+            lambda: traffic.refusals["503 to POST"] > refused or retried.done(), "a refusal"
+        )
+        system.disk.free()
+        retried.result()
+
+
+def silence_a_job(system, traffic, rng):
+    _caught_worker(system, traffic, rng, lambda *_: system.link.silence())
+
+
+def silence_an_import(system, traffic, rng):
+    with ThreadPoolExecutor(1) as client:
+        with system.gate(rng.choice(("importing", "imported")), traffic.graph) as gate:
+            retried = client.submit(traffic.import_rows, traffic.random_rows(rng, 100))
+            gate.reached()
+            system.link.silence()
+        retried.result()
+
+
+def turn_read_only(system):
+    for value in ("on", "off"):
+        system.sql(f"ALTER SYSTEM SET default_transaction_read_only = {value}")
+        system.sql("SELECT pg_reload_conf(), pg_sleep(0.5)")
+
+
+def end_connections(system):
+    others = "FROM pg_stat_activity WHERE application_name LIKE 'trustwalk%'"
+    system.sql(f"SELECT pg_terminate_backend(pid) {others}")
+
+
+def freeze_database_past_the_deadlines(system):
+    system.postgres.signal_all(signal.SIGSTOP)
+    time.sleep(12)
+
+
+# Each fault has a weight. Those that take seconds to get over are drawn less often.
+
 #: Each needs a service that works, and strikes at a chosen moment.
 AIMED = {
-    fault.__name__: fault
-    for fault in (
-        kill_worker,
-        kill_pool_process,
-        pause_worker,
-        kill_api_in_an_import,
-        delete_graph_in_its_job,
-        erase_agent_in_a_job,
-        duplicate_messages,
-    )
+    kill_worker: 1,
+    kill_pool_process: 1,
+    pause_worker: 2,
+    kill_api_in_an_import: 1,
+    delete_graph_in_its_job: 2,
+    erase_agent_in_a_job: 1,
+    duplicate_messages: 2,
+    fill_disk_in_an_import: 3,
+    silence_a_job: 2,
+    silence_an_import: 1,
 }
 
-#: These strike at any moment, on top of the other faults of their round, in this order.
+#: These strike at any moment, in this order, and most last to the end of their round. The weight
+#: is the chance of being in a round.
 BLIND = {
-    "miss_nights": lambda system: system.sql("DELETE FROM trustwalk.nightly_runs"),
-    "flush_broker": lambda system: system.redis.flushall(),
-    "silence_broker": lambda system: os.kill(system.valkey.pid, signal.SIGSTOP),
-    "kill_broker": lambda system: system.valkey.kill(),
-    "kill_database": lambda system: system.postgres.kill(),
-    "kill_api": lambda system: system.api.kill(),
-    "kill_beat": lambda system: system.beat.kill(),
-    "kill_every_worker": lambda system: [worker.kill() for worker in system.workers],
+    "miss_nights": (0.6, lambda system: system.sql("DELETE FROM trustwalk.nightly_runs")),
+    "turn_read_only": (0.4, turn_read_only),
+    "end_connections": (0.6, end_connections),
+    "flush_broker": (0.6, lambda system: system.redis.flushall()),
+    "fill_disk": (0.6, lambda system: system.disk.fill()),
+    "silence_broker": (0.5, lambda system: system.valkey.signal_all(signal.SIGSTOP)),
+    "kill_broker": (0.4, lambda system: system.valkey.kill()),
+    "kill_api": (0.08, lambda system: system.api.kill()),
+    "kill_beat": (0.08, lambda system: system.beat.kill()),
+    "kill_every_worker": (0.05, lambda system: [worker.kill() for worker in system.workers]),
+    "silence_connections": (0.3, lambda system: system.link.silence()),
+    "kill_pooler": (0.4, lambda system: system.pooler.kill()),
+    "freeze_database": (0.5, lambda system: system.postgres.signal_all(signal.SIGSTOP)),
+    "freeze_database_for_long": (0.05, freeze_database_past_the_deadlines),
+    "kill_database": (0.2, lambda system: system.postgres.kill()),
 }
 
 
 def strike(system, traffics, rng):
     """Cause one round of faults, restart what died, and wait for the service to recover."""
     traffic = rng.choice(traffics)
-    spent = "erase_agent_in_a_job" if traffic.ledger.erased_revision else None
-    aimed = rng.choice([name for name in AIMED if name != spent])
-    blind = sorted(rng.sample(list(BLIND), rng.randint(0, 3)), key=list(BLIND).index)
-    print(f"  {', '.join([aimed, *blind])}", end="", flush=True)
+    weights = AIMED | ({erase_agent_in_a_job: 0} if traffic.ledger.erased_revision else {})
+    (aimed,) = rng.choices(list(weights), list(weights.values()))
+    blind = [name for name, (chance, _) in BLIND.items() if rng.random() < chance]
+    blind = [name for name in blind if system.pooler or name != "kill_pooler"]
+    if "freeze_database_for_long" in blind and "freeze_database" in blind:
+        blind.remove("freeze_database")
+    names = [aimed.__name__, *blind]
+    print(f"  {', '.join(names)}", end="", flush=True)
     # A generator of its own, so that what a fault draws does not change the later rounds.
-    AIMED[aimed](system, traffic, random.Random(rng.random()))
+    aimed(system, traffic, random.Random(rng.random()))
     for name in blind:
-        BLIND[name](system)
-        time.sleep(rng.uniform(0, 2))
+        BLIND[name][1](system)
+        time.sleep(rng.uniform(0.1, 0.9))
 
     restarted = time.monotonic()
     system.heal()
@@ -121,20 +175,26 @@ def strike(system, traffics, rng):
         traffic.catches_up()
     seconds = time.monotonic() - restarted
     print(f": caught up in {seconds:.1f} s", flush=True)
-    return [aimed, *blind], seconds
+    return names, seconds
 
 
-def soak(folder, seed, seconds, rounds):
-    rng, faults, recoveries = random.Random(seed), Counter(), []
+def soak(folder, options):
+    rng, faults, recoveries = random.Random(options.seed), Counter(), []
     with ExitStack() as stack:
-        system = stack.enter_context(running_system(folder, recover_seconds=1))
+        system = stack.enter_context(
+            running_system(folder, fragile=True, pooled=not options.direct, recover_seconds=1)
+        )
         system.cluster.beat()  # a second one, throughout
         traffics = [
-            stack.enter_context(system.traffic(size=size, seed=rng.random(), pause=0.3))
+            stack.enter_context(system.traffic(size=size, seed=rng.random(), pause=0.5))
             for size in (30, SPLIT_SIZE)
         ]
-        deadline = time.monotonic() + seconds
-        while len(recoveries) < rounds and time.monotonic() < deadline:
+        deadline = time.monotonic() + options.seconds
+        while (
+            len(recoveries) < options.rounds
+            and faults.total() < options.faults
+            and time.monotonic() < deadline
+        ):
             names, took = strike(system, traffics, rng)
             faults.update(names)
             recoveries.append(took)
@@ -152,6 +212,7 @@ def soak(folder, seed, seconds, rounds):
             f"  reads checked: {sum(len(t.readings) for t in traffics)}",
             f"  tries refused: {sum(t.refusals.total() for t in traffics)}",
             f"  jobs: {jobs}",
+            f"  faults: {dict(faults.most_common())}",
             f"  snapshots kept: {len(system.sql('SELECT FROM trustwalk.snapshots'))}",
             sep="\n",
         )
@@ -162,10 +223,12 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--seconds", type=float, default=300, help="start no round after this")
     parser.add_argument("--rounds", type=int, default=100, help="the most rounds of faults")
+    parser.add_argument("--faults", type=int, default=1000, help="start no round after so many")
+    parser.add_argument("--direct", action="store_true", help="leave PgBouncer out")
     options = parser.parse_args()
     folder = Path(tempfile.mkdtemp(prefix="trustwalk-soak-"))
     print(f"seed {options.seed}; after a failure, the logs stay in {folder}", flush=True)
-    soak(folder, options.seed, options.seconds, options.rounds)
+    soak(folder, options)
     shutil.rmtree(folder)
 
 

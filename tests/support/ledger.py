@@ -30,7 +30,7 @@ _EDGES = f"""
 """
 
 
-@dataclass
+@dataclass(eq=False)
 class Batch:
     """One write. All its rows have the time `at`, and no other rows have."""
 
@@ -71,7 +71,7 @@ class Ledger:
         assert stored.keys() == {batch.at for batch in self.batches}
         for batch in self.batches:
             (revision,), count = stored[batch.at]
-            assert count == len(self._surviving(batch.rows, np.inf))
+            assert count == len(self._surviving(batch.rows))
             assert batch.revision in (None, revision)
             batch.revision = revision
         assert len({batch.revision for batch in self.batches}) == len(self.batches)
@@ -79,15 +79,15 @@ class Ledger:
         edges = np.zeros((len(self.agents),) * 2)
         for source, target, total in execute(url, _EDGES, [self.graph]):
             edges[self._index[source], self._index[target]] = total
-        np.testing.assert_array_equal(edges, self._weights(np.inf))
+        np.testing.assert_array_equal(edges, self._weights(self._table(), np.inf))
 
     def check_readings(self, readings):
         """Each is wholly the scores of the revision that it names. Needs `check_writes` first."""
-        grouped = defaultdict(list)
+        table, grouped = self._table(), defaultdict(list)
         for reading in readings:
             grouped[reading.revision, reading.variant].append(reading)
         for (revision, variant), group in grouped.items():
-            scores = dense_scores(transitions_of(self._weights(revision)), variant, [0])
+            scores = dense_scores(transitions_of(self._weights(table, revision)), variant, [0])
             for reading in group:
                 self._check(reading, scores)
 
@@ -107,15 +107,18 @@ class Ledger:
         ranked = [self._index[source] for source in reading.ranked]
         assert seen[ranked][due[ranked]].all(), f"rows are missing at {where}"
 
-    def _weights(self, revision):
+    def _table(self):
+        """Every row written, as an array of (revision, source, target, weight)."""
+        rows = [(b.revision, *row) for b in self.batches for row in b.rows]
+        return np.array([(r, self._index[s], self._index[t], w) for r, s, t, w in rows])
+
+    def _weights(self, table, revision):
+        _, sources, targets, amounts = table[table[:, 0] <= revision].T
         weights = np.zeros((len(self.agents),) * 2)
-        for batch in self.batches:
-            if batch.revision <= revision:
-                for source, target, weight in self._surviving(batch.rows, revision):
-                    weights[self._index[source], self._index[target]] += weight
+        np.add.at(weights, (sources, targets), amounts)
+        if self.erased_revision and revision >= self.erased_revision:
+            weights[1, :] = weights[:, 1] = 0
         return weights
 
-    def _surviving(self, rows, revision):
-        if self.erased_revision and revision >= self.erased_revision:
-            return [row for row in rows if self.erasable not in row]
-        return rows
+    def _surviving(self, rows):
+        return [row for row in rows if not (self.erased_revision and self.erasable in row)]

@@ -6,11 +6,12 @@ import socket
 import tempfile
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import psycopg2
 import pytest
+from psycopg2.extras import NamedTupleCursor
 from sqlalchemy import make_url
 
 from tests.support.servers import execute, launcher
@@ -33,6 +34,8 @@ class Link:
         self._rate = bytes_per_second
         self._listener = socket.create_server((LOOPBACK, free_port()))
         self._open, self._silent = set(), set()
+        #: The client's port of each connection, by the port that the server sees.
+        self.client_ports = {}
         self.url = at_port(url, self._listener.getsockname()[1])
 
     def __enter__(self):
@@ -45,7 +48,12 @@ class Link:
         self._listener.close()
 
     def silence(self):
-        """Swallow all that the open connections send, their closing too. New ones work."""
+        """Swallow all that the open connections send, their closing too. New ones work.
+
+        Those that an earlier call silenced are dropped, or the server would run out of connections.
+        """
+        for end in list(self._silent):
+            _hang_up(end)
         self._silent |= self._open
 
     def _accept(self):
@@ -60,6 +68,7 @@ class Link:
             for end in ends:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self._open |= ends
+            self.client_ports[server.getsockname()[1]] = client.getpeername()[1]
             replies = threading.Thread(target=self._pass_on, args=[server, client], daemon=True)
             replies.start()
             self._pass_on(client, server)
@@ -99,6 +108,7 @@ class Pooler:
             "auth_file": "users",
             "pool_mode": "transaction",
             "server_login_retry": 1,
+            "stats_users": server.username,
             **settings,
         }
         lines = ["[databases]", f"* = host={server.host} port={server.port}", "[pgbouncer]"]
@@ -117,6 +127,18 @@ class Pooler:
         if self._process is not None:
             kill_group(self._process)
             self._process = None
+
+    @property
+    def client_ports(self):
+        """The client's port of each transaction under way, by the port that the server sees."""
+        console = make_url(self.url).set(database="pgbouncer").render_as_string(False)
+        with closing(psycopg2.connect(console, cursor_factory=NamedTupleCursor)) as connection:
+            connection.autocommit = True
+            cursor = connection.cursor()
+            cursor.execute("SHOW CLIENTS")
+            clients = {client.ptr: client.port for client in cursor}
+            cursor.execute("SHOW SERVERS")
+            return {server.local_port: clients.get(server.link) for server in cursor}
 
     def _answers(self):
         with suppress(psycopg2.OperationalError):

@@ -2,7 +2,6 @@
 
 import datetime
 import itertools
-import os
 import random
 import signal
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,7 +10,9 @@ import numpy as np
 import psutil
 import redis
 
+from tests.support.disks import small_disk
 from tests.support.gates import Gate, install_gates
+from tests.support.links import Link, running_pooler
 from tests.support.oracles import transitions_of
 from tests.support.processes import Cluster, Process
 from tests.support.servers import ADMIN_KEY, execute, running_postgres, running_valkey
@@ -42,9 +43,11 @@ def hurried():
 
 
 class System:
-    def __init__(self, postgres, valkey, cluster):
+    """`database_url` is direct. The processes go through `link` and `pooler`, if there are any."""
+
+    def __init__(self, postgres, valkey, cluster, database_url, disk, pooler, link):
         self.postgres, self.valkey, self.cluster = postgres, valkey, cluster
-        self.database_url = cluster.settings["database_url"]
+        self.database_url, self.disk, self.pooler, self.link = database_url, disk, pooler, link
         self.api, self.beat = cluster.api(), cluster.beat()
         self.workers = [self.new_worker(), self.new_worker()]
         self.http = self.api.client()
@@ -56,10 +59,14 @@ class System:
 
     def heal(self):
         """Resume or restart whatever a fault has left stopped."""
-        if self.valkey.pid:
-            os.kill(self.valkey.pid, signal.SIGCONT)
-        self.valkey.start()
-        self.postgres.start()
+        if self.disk:
+            self.disk.free()
+        for server in (self.valkey, self.postgres):
+            if server.pid:
+                server.signal_all(signal.SIGCONT)
+            server.start()
+        if self.pooler:
+            self.pooler.start()
         for process in (self.api, self.beat, *self.workers):
             process.start().resume()
         self.api.ready()
@@ -113,6 +120,8 @@ class System:
     def waiting_at(self, gate):
         """Return the worker that waits at a gate and the process of its pool, or two Nones."""
         ports = gate.ports()
+        for proxy in filter(None, (self.pooler, self.link) if ports else ()):
+            ports = set(map(proxy.client_ports.get, ports))
         for worker in filter(Process.is_running, self.cluster.processes if ports else ()):
             for child in worker.pool():
                 with suppress(psutil.Error):
@@ -148,18 +157,23 @@ class System:
 
 
 @contextmanager
-def running_system(folder, **settings):
+def running_system(folder, *, fragile=False, pooled=False, **settings):
+    """Yield a `System`. A `fragile` one has a disk that can fill and a link that can go silent."""
     with ExitStack() as stack:
+        disk = stack.enter_context(small_disk(300)) if fragile else None
         postgres = stack.enter_context(running_postgres())
         valkey = stack.enter_context(running_valkey())
-        url = postgres.create_database()
+        url = disk.new_database(postgres) if disk else postgres.create_database()
         migrate(load_settings(database_url=url))
         install_gates(url)
         seconds = _ranking_seconds(SPLIT_SIZE)
         splitting = {"split_seconds": seconds / 2, "block_seconds": seconds / 4}
         settings = hurried() | splitting | settings
-        cluster = Cluster(folder, database_url=url, broker_url=valkey.url, **settings)
-        system = System(postgres, valkey, stack.enter_context(cluster))
+        pooler = stack.enter_context(running_pooler(url)) if pooled else None
+        link = stack.enter_context(Link(pooler.url if pooler else url)) if fragile else None
+        front = (link or pooler).url if link or pooler else url
+        cluster = Cluster(folder, database_url=front, broker_url=valkey.url, **settings)
+        system = System(postgres, valkey, stack.enter_context(cluster), url, disk, pooler, link)
         cluster.ready()
         yield system
 

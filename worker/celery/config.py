@@ -1,11 +1,12 @@
 """Celery's settings, for workers, beat and those who only send."""
 
 import datetime
+import os
 
 from celery import Celery
 
 from trustwalk.config.settings import Settings
-from trustwalk.errors import InvalidInputError
+from trustwalk.worker.celery.broker import parse_address
 
 #: The public task and its queue. ``send_task(RECOMPUTE, args=["graph"], queue=QUEUE)``.
 RECOMPUTE = "trustwalk.recompute"
@@ -16,22 +17,21 @@ SWEEP = "trustwalk.sweep"
 # Wake-ups have a queue of their own, whose length says whether one more would add anything.
 WORK_QUEUE = "trustwalk.work"
 
-_SCHEMES = ("redis", "rediss", "redis+socket", "sentinel")
 _LONG_AGO = datetime.datetime(2000, 1, 1, tzinfo=datetime.UTC)
 
 
 def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
     """Return an app that waits no longer than ``timeout_seconds`` for a silent broker."""
-    broker = settings.required("broker_url")
-    if broker.partition("://")[0] not in _SCHEMES:
-        raise InvalidInputError("TRUSTWALK_BROKER_URL must start with redis:// or rediss://")
+    broker = parse_address(settings.required("broker_url"), timeout_seconds)
+    # These are meant for the user's own Celery app, and would win over the settings below.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
     app = Celery("trustwalk", set_as_current=False)
     app.conf.update(
-        broker_read_url=broker,
-        broker_write_url=broker,
+        broker_read_url=broker.url,
+        broker_write_url=broker.url,
         broker_transport_options={
-            "socket_timeout": timeout_seconds,
-            "socket_connect_timeout": timeout_seconds,
+            **broker.options,
             "socket_keepalive": True,
             "max_retries": 0,
             # Acknowledge in memory. An acknowledgement that fails to reach Redis holds a slot for
@@ -40,6 +40,8 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
         },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        # A primary that becomes a replica answers with errors, which would end the worker.
+        broker_channel_error_retry=True,
         # PostgreSQL holds every job and the sweep sends again, so a message may be lost or doubled.
         task_publish_retry=False,
         task_ignore_result=True,

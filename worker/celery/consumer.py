@@ -6,7 +6,8 @@ import time
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from kombu import Connection
-from kombu.exceptions import OperationalError
+
+from trustwalk.worker.celery import broker
 
 _log = logging.getLogger(__name__)
 
@@ -17,18 +18,28 @@ class EagerConsumer(Consumer):  # type: ignore[misc]
     """A consumer that reconnects twice a second. Celery's own pauses grow to half a minute."""
 
     def ensure_connected(self, conn: Connection) -> Connection:
-        """Wait for the broker, and say so once."""
-        failing = False
+        """Wait for a broker that can carry messages, and say once why it cannot."""
+        reported = None
         while True:
             maybe_shutdown()
-            try:
-                conn.ensure_connection(max_retries=0)
-            except OperationalError as error:
-                if not failing:
-                    _log.warning("waiting for the broker: %s", error)
-                failing = True
-                time.sleep(_RETRY_SECONDS)
-            else:
-                if failing:
+            if (problem := _connect(conn)) is None:
+                if reported:
                     _log.info("the broker answers again")
                 return conn
+            if problem != reported:
+                _log.warning("waiting for the broker: %s", reported := problem)
+            time.sleep(_RETRY_SECONDS)
+
+
+def _connect(connection: Connection) -> str | None:
+    """Connect, or return why that is of no use now."""
+    # On a connection of its own, so that each try finds out anew which server has the address.
+    with connection.clone() as trial:
+        finding = broker.diagnose(trial)
+    if finding is not None and finding is not broker.SILENT:
+        return finding.problem
+    try:
+        connection.ensure_connection(max_retries=0)
+    except broker.BROKER_ERRORS as error:
+        return str(error)
+    return None

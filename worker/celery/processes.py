@@ -12,11 +12,13 @@ from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 from pydantic import SecretStr
 
 from trustwalk.config.settings import Settings
-from trustwalk.errors import UnavailableError
+from trustwalk.errors import InvalidInputError, UnavailableError
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import health
 from trustwalk.models.store.health import Role
+from trustwalk.worker.celery.broker import CLUSTER
 from trustwalk.worker.celery.config import QUEUE, WORK_QUEUE
+from trustwalk.worker.celery.wake import Waker
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +58,8 @@ def check_alive(settings: Settings, role: Role) -> None:
 
 @contextmanager
 def _running(settings: Settings, role: Role) -> Iterator[Celery]:
-    settings.required("broker_url")
+    if Waker(settings).broker_problem() is CLUSTER:
+        raise InvalidInputError(f"{CLUSTER.problem} {CLUSTER.remedy}")
     _export_settings(settings)
     _silence_celery_warnings()
     from trustwalk.worker.celery.app import app

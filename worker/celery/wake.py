@@ -5,10 +5,10 @@ import threading
 import time
 
 from celery import Celery
-from kombu.exceptions import OperationalError
-from redis import RedisError
 
 from trustwalk.config.settings import Settings
+from trustwalk.schemas import Finding
+from trustwalk.worker.celery import broker
 from trustwalk.worker.celery.config import WORK, WORK_QUEUE, make_app
 
 _log = logging.getLogger(__name__)
@@ -17,7 +17,6 @@ _TIMEOUT_SECONDS = 1
 _PAUSE_SECONDS = 0.05
 # A woken worker passes the call on while work is left, so a few messages serve any number of jobs.
 _MOST_WAITING = 16
-_BROKER_ERRORS = (OperationalError, RedisError, OSError)
 
 
 class Waker:
@@ -34,9 +33,15 @@ class Waker:
         """Send a wake-up, to be taken after ``delay`` seconds. This may block for seconds."""
         try:
             with self._app.producer_or_acquire() as producer:
-                if producer.channel.client.llen(WORK_QUEUE) < _MOST_WAITING:
-                    self._app.send_task(WORK, countdown=delay, producer=producer)
-        except _BROKER_ERRORS as error:
+                try:
+                    if producer.channel.client.llen(WORK_QUEUE) < _MOST_WAITING:
+                        self._app.send_task(WORK, countdown=delay, producer=producer)
+                except broker.BROKER_ERRORS:
+                    # After a failover, only a new connection finds the new primary.
+                    producer.connection.collect()
+                    producer.revive(producer.connection)
+                    raise
+        except broker.BROKER_ERRORS as error:
             if not self._failing:
                 _log.warning("the broker does not answer; jobs wait for the next sweep: %s", error)
             self._failing = True
@@ -53,13 +58,10 @@ class Waker:
                 self._sender = threading.Thread(target=self._send, name="waker", daemon=True)
                 self._sender.start()
 
-    def broker_answers(self) -> bool:
-        """Say whether the broker can be reached now."""
-        try:
-            with self._app.connection_for_write() as connection:
-                return bool(connection.default_channel.client.ping())
-        except _BROKER_ERRORS:
-            return False
+    def broker_problem(self) -> Finding | None:
+        """Return why the broker cannot carry a wake-up now, or None if it can."""
+        with self._app.connection_for_write() as connection:
+            return broker.diagnose(connection)
 
     def _send(self) -> None:
         while self._wanted.wait():

@@ -8,9 +8,10 @@ from contextlib import closing
 import psycopg2
 import pytest
 
+from tests.support.links import Link, running_pooler
 from tests.support.servers import execute
 from tests.support.stack import refusal, run_trustwalk, wait_for
-from trustwalk.cli._archive import restore_backup, write_backup
+from trustwalk.cli._archive import restore_backup, tools, watching, write_backup
 from trustwalk.cli._archive.tools import find_program, inspect_server
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
 from trustwalk.config.settings import load_settings
@@ -246,3 +247,78 @@ def test_a_newer_server_or_tls_takes_a_new_enough_program_from_the_path(tmp_path
     assert find_program("pg_dump", newer) == str(program)
     with pytest.raises(UnavailableError, match=f"needs pg_dump {newer + 1} or later on PATH"):
         find_program("pg_dump", newer + 1)
+
+
+@pytest.mark.parametrize("round_robin", [0, 1])
+def test_a_pooler_that_shares_sessions_is_refused_before_any_harm(
+    round_robin, occupied, archive, tmp_path
+):
+    execute(occupied, "CREATE TABLE public.orders ()")
+    with running_pooler(occupied, server_round_robin=round_robin) as pooler:
+        with ThreadPoolExecutor(2) as app:  # so that the pool has two connections
+            list(app.map(execute, [pooler.url] * 2, ["SELECT pg_sleep(0.2)"] * 2))
+        with pytest.raises(ConflictError, match="direct URL"):
+            write_backup(pooler.url, tmp_path / "backup")
+        with pytest.raises(ConflictError, match="direct URL"):
+            restore_backup(pooler.url, archive, replace=True)
+        assert [execute(pooler.url, "TABLE orders") for _ in range(2)] == [[], []]
+
+
+def test_a_pooler_in_session_mode_will_do(occupied, original, archive, tmp_path):
+    with running_pooler(occupied, pool_mode="session") as pooler:
+        restore_backup(pooler.url, archive, replace=True)
+        write_backup(pooler.url, tmp_path / "backup")
+    assert contents(occupied) == contents(original)
+
+
+def test_a_renamed_role_is_still_limited_after_a_restore(postgres, occupied, tmp_path):
+    with_database(occupied, grant_views, "backup_before", ["other"], "test")
+    execute(occupied, "ALTER ROLE backup_before RENAME TO backup_after")
+    write_backup(occupied, tmp_path / "backup")
+    target = postgres.create_database()
+    assert restore_backup(target, tmp_path / "backup", replace=False) == []
+    assert execute(target, "SET ROLE backup_after; TABLE trustwalk.graph_status") == []
+
+
+def test_a_psql_from_before_restrict_can_restore(
+    database_url, original, archive, tmp_path, monkeypatch
+):
+    # It stands in for one: it does not list those commands, and fails at them as at any unknown.
+    older = tmp_path / "psql"
+    older.write_text(rf"""#!/bin/sh
+        [ "$1" = --help=commands ] && exit
+        sed -E 's/^\\(un)?restrict/\\unknown/' | {postgres_home()}/bin/psql "$@"
+    """)
+    older.chmod(0o755)
+    monkeypatch.setattr(tools, "find_program", lambda *_, **__: str(older))
+    restore_backup(database_url, archive, replace=False)
+    assert contents(database_url) == contents(original)
+
+
+@pytest.mark.parametrize("command", [pytest.param("backup", marks=pytest.mark.slow), "restore"])
+def test_a_silent_connection_ends_it_but_waiting_for_a_lock_does_not(
+    command, occupied, archive, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(watching, "_CHECK_SECONDS", 0.05)
+    monkeypatch.setattr(watching, "_SILENT_SECONDS", 0.3)
+    before = contents(occupied)
+    busy = "SELECT FROM pg_stat_activity WHERE application_name ~ 'archive' AND state = 'active'"
+    with (
+        Link(occupied) as link,
+        ThreadPoolExecutor(1) as pool,
+        closing(psycopg2.connect(occupied)) as holder,
+    ):
+        holder.cursor().execute("LOCK trustwalk.edges")
+        if command == "backup":
+            running = pool.submit(write_backup, link.url, tmp_path / "backup")
+        else:
+            running = pool.submit(restore_backup, link.url, archive, replace=True)
+        long = f"{busy} AND query_start < now() - interval '0.6 s'"
+        wait_for(lambda: running.done() or execute(occupied, long), "a long wait")
+        assert not running.done()
+        link.silence()
+        holder.rollback()
+        with pytest.raises(UnavailableError, match="no answer"):
+            running.result()
+        assert contents(occupied) == before
+    assert not list(tmp_path.iterdir())

@@ -1,9 +1,13 @@
 """What holds for the command as a whole, and the commands that run one process."""
 
+import socket
 import sys
 from importlib.metadata import version
 
-from tests.support.stack import refusal, run_trustwalk
+import pytest
+
+from tests.support.processes import Cluster, Process
+from tests.support.stack import refusal, run_trustwalk, wait_for
 from trustwalk.cli._stack.ports import free_port
 
 HEAVY = {"celery", "fastapi", "numba", "numpy", "pyarrow", "scipy", "sqlalchemy"}
@@ -43,3 +47,19 @@ def test_an_error_of_the_system_names_the_path(tmp_path):
 
 def test_the_probe_fails_where_no_api_listens():
     assert "no API answers" in refusal(run_trustwalk("probe", "api", "--port", free_port()))
+
+
+@pytest.mark.slow
+def test_probe_finds_an_api_that_listens_on_ipv6(database_url, valkey, tmp_path):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("needs IPv6")
+    port = free_port()
+    environment = Cluster(tmp_path, database_url=database_url, broker_url=valkey.url).environment()
+    api = Process("api", tmp_path / "log", environment, "--host", "::1", "--port", str(port))
+    try:
+        api.start()
+        wait_for(lambda: run_trustwalk("probe", "api", "--port", port).returncode == 0, "the probe")
+    finally:
+        api.kill()

@@ -1,6 +1,7 @@
 """Errors as RFC 9457 problem details."""
 
 import json
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -73,6 +74,8 @@ async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Re
         agent = error.agent if isinstance(error, errors.UnknownAgentError) else None
         return problem(request.scope, status, str(error), agent=agent)
     detail = hide_secrets(str(error), request.app.state.service.settings)
+    if error.__cause__ is not None:
+        logging.getLogger("trustwalk.api").warning("%s", detail)
     if error.__cause__ is not None and "caller" not in request.scope:
         # The driver's words name the database's host and user, which a stranger need not learn.
         detail = detail.partition(":")[0]

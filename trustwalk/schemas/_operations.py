@@ -136,10 +136,11 @@ class Finding(Reply):
 
 
 class Status(Reply):
-    """The service's health. It is ``healthy`` when there are no findings."""
+    """The service's health. It is ``healthy`` when there are no findings, warnings aside."""
 
     healthy: bool
     findings: list[Finding]
+    warnings: list[Finding] = Field(default_factory=list)
     workers: int
     beats: int
     queued_jobs: int

@@ -16,7 +16,6 @@ from trustwalk.api.routes import guarded_router
 from trustwalk.api.service import service_of
 from trustwalk.errors import ConflictError, UnavailableError
 from trustwalk.models.store import health
-from trustwalk.worker.celery.broker import url_warnings
 
 _READY_SECONDS = 8
 
@@ -49,7 +48,7 @@ async def get_status(request: Request) -> schemas.Status:
     """What is wrong, if anything, and what to do about it."""
     service = service_of(request)
     broker_problem = await to_thread.run_sync(service.waker.broker_problem)
-    warnings = url_warnings(service.settings)
+    warnings = service.waker.warnings
     return await service.read(health.status, broker_problem, warnings, caller_of(request).graphs)
 
 

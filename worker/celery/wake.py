@@ -24,6 +24,7 @@ class Waker:
 
     def __init__(self, settings: Settings) -> None:
         self._app: Celery = make_app(settings, timeout_seconds=_TIMEOUT_SECONDS)
+        self.warnings = broker.url_warnings(settings)
         self._wanted = threading.Event()
         self._sender: threading.Thread | None = None
         self._starting = threading.Lock()

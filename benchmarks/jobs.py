@@ -1,8 +1,10 @@
-"""Whole jobs on a real worker, and beside them the questions that need no job."""
+"""Full and incremental jobs on a real worker, and beside them the questions that need no job."""
 
+import random
 import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 from benchmarks.harness import BITCOIN_OTC, EPINIONS, Result, data_file, in_d, timed, yardstick
 from benchmarks.service import Service, pool_peak_mb, running_service
@@ -13,6 +15,38 @@ _QUESTIONS = 9
 def run() -> Iterator[Result]:
     yield from _measure("Bitcoin OTC", BITCOIN_OTC, jobs=7, most_d=1 / 6, most_mb=None, share=5)
     yield from _measure("Epinions", EPINIONS, jobs=3, most_d=5, most_mb=2000, share=20)
+    yield from incremental()
+
+
+def incremental() -> Iterator[Result]:
+    """Time the jobs that follow random writes to Epinions, which has ten flags."""
+    rng = random.Random(0)
+    with running_service() as service:
+        service.cluster.worker(worker_processes=1).ready()
+        service.load("g", data_file(EPINIONS))
+        agents = [name for (name,) in service.sql("SELECT name FROM trustwalk.agents ORDER BY 1")]
+
+        def write_and_score(writes: int) -> tuple[float, dict[str, Any]]:
+            pairs = [rng.sample(agents, 2) for _ in range(writes)]
+            rows = [{"source": source, "target": target} for source, target in pairs]
+            service.call("POST", "g/interactions", json={"interactions": rows})
+            return service.run_job("g")
+
+        for tolerance, writes, jobs, share in ((0.001, 1, 9, 20), (0.005, 100, 3, 4)):
+            service.call("PATCH", "g", json={"tolerance": tolerance})
+            full, _ = service.run_job("g")
+            # The jobs follow each other, so the later ones also pay for the lag of the earlier.
+            runs = [write_and_score(writes) for _ in range(jobs)]
+            typical = statistics.median(seconds for seconds, _ in runs)
+            bound = service.call("GET", "g")["error_bound"]
+            yield Result(
+                f"Epinions, tolerance {tolerance}: the job after {writes} random writes; sources "
+                f"ranked: {', '.join(str(job['sources_ranked']) for _, job in runs)}",
+                typical,
+                f"job/{full / typical:.1f}; slowest job/{full / max(s for s, _ in runs):.1f}",
+                target=f"job/{share}",
+                met=typical <= full / share and bound <= tolerance,
+            )
 
 
 def _measure(

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from trustwalk._arrays import Floats, Indices, Mask
-from trustwalk._internal import Plan, Rankings, Scorer, Walk, make_plan, make_scorer
+from trustwalk._internal import Plan, Rankings, Scorer, Walk, flag_gap, make_plan, make_scorer
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.errors import LimitError
 from trustwalk.models.store.loading import GraphData
@@ -67,6 +67,19 @@ class Workload:
             variants=self._solved,
             threads=threads,
         )
+
+    def sharing(self, plan: Plan) -> tuple[Indices, Floats]:
+        """Return the sources whose ``blocked`` ranking may share ``base``'s row, and their errors.
+
+        Sharing uses up to half the room between the error that the method proves and the bound that
+        it states, so an exact job shares nothing.
+        """
+        room = plan.error_bound - plan.proven_error
+        room = min(room, self.settings.tolerance or room)
+        if not room or not {"base", "blocked"} <= {*self.variants}:
+            return np.empty(0, np.intp), np.empty(0)
+        gaps = flag_gap(self.walk, self.graph_data.flagged)[self.sources]
+        return self.sources[gaps <= room / 2], gaps[gaps <= room / 2]
 
     def rank(
         self, plan: Plan, scorer: Scorer, sources: Indices, sharing: Indices

@@ -14,11 +14,11 @@ from trustwalk._internal import Plan
 from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.models.jobs import leases, lifecycle
 from trustwalk.models.jobs.leases import LeaseLostError
-from trustwalk.models.store import results, snapshot_arrays, snapshots, split_jobs
+from trustwalk.models.store import increments, results, snapshot_arrays, snapshots, split_jobs
 from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.models.store.split_jobs import Handover
 from trustwalk.schemas import GraphSettings
-from trustwalk.worker import inputs, measures, recent_drafts
+from trustwalk.worker import incremental, inputs, measures, recent_drafts
 from trustwalk.worker.drafts import Draft, Workload
 from trustwalk.worker.lease import Lease
 
@@ -39,7 +39,11 @@ def _start(lease: Lease, threads: int) -> str:
             leases.note(connection, lease.unit, revision=graph.revision)
             leases.succeed(connection, lease.unit)
         return "the scores were already up to date"
-    return _start_full_job(lease, inputs.read(lease, graph), threads)
+    workload, published = inputs.read(lease, graph)
+    if published and (snapshot := incremental.draft_snapshot(lease, workload, published, threads)):
+        return _publish(lease, snapshot)
+    del published  # A full job needs the memory.
+    return _start_full_job(lease, workload, threads)
 
 
 def _start_full_job(lease: Lease, workload: Workload, threads: int) -> str:
@@ -122,11 +126,14 @@ def _solve(lease: Lease, workload: Workload, threads: int) -> Draft:
         )
         leases.note_draft(connection, lease.unit, snapshot, len(workload.sources))
     lease.report("solving", 0.1)
-    draft = Draft(snapshot, workload, plan, workload.solve(plan, threads), np.empty(0, np.intp))
-    diagonals = draft.exact_diagonals()
+    sharing, sharing_errors = workload.sharing(plan)
+    draft = Draft(snapshot, workload, plan, workload.solve(plan, threads), sharing)
+    diagonals, lag = draft.exact_diagonals(), incremental.first_lag(draft, sharing_errors)
     with lease.transaction() as connection:
         snapshot_arrays.save_graph_data(connection, snapshot.id, workload.graph_data)
         snapshot_arrays.save_diagonals(connection, snapshot.id, diagonals)
+        if lag is not None:
+            increments.save_lag(connection, snapshot.id, lag)
     return draft
 
 

@@ -172,6 +172,27 @@ def test_a_block_that_keeps_failing_fails_the_job_and_fences_the_others(paper, s
     assert sql("SELECT count(DISTINCT snapshot_id) FROM trustwalk.rankings") == [(1,)]
 
 
+@pytest.mark.parametrize(
+    ("kind", "last_write"),
+    [("block", "models.jobs.leases.finish_block"), ("publish", "models.store.snapshots.publish")],
+)
+def test_a_unit_that_fails_after_storing_its_rows_can_be_tried_again(
+    new_graph, splitting, sql, monkeypatch, kind, last_write
+):
+    graph = full_graph(new_graph)
+    graph.score()
+    whole = contents(sql)
+    graph.post("/jobs", status=202)
+    with monkeypatch.context() as patch:
+        patch.setattr(f"trustwalk.{last_write}", lambda *_: 1 / 0)
+        while run_one(splitting).kind != kind:
+            pass
+    run_jobs(splitting)
+
+    assert (last_job(graph)["state"], last_job(graph)["attempts"]) == ("succeeded", 2)
+    assert contents(sql) == whole
+
+
 @pytest.mark.parametrize("method", ["exact", "bounded"])
 def test_blocks_score_their_own_revision_whatever_is_written_meanwhile(
     new_graph, splitting, sql, method

@@ -17,6 +17,7 @@ class SettingKeywords(TypedDict, total=False):
     prior_weight: float
     neutral: float
     backflow: float
+    tolerance: float
     community: str | None
     method: MethodChoice
     sources: Iterable[str] | None

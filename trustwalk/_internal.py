@@ -4,6 +4,7 @@ Importing this loads numba and scipy, so code that only reads stored scores does
 """
 
 from trustwalk._engine.assessments.assessor import Assessed, Assessor
+from trustwalk._engine.drift import drift, flag_gap
 from trustwalk._engine.graph import (
     TrustGraph,
     accuracy_of,
@@ -22,15 +23,17 @@ from trustwalk._engine.markov import (
     factor_pseudoinverse,
 )
 from trustwalk._engine.markov.factors import global_trust
-from trustwalk._engine.patches import replace_rows, widen
+from trustwalk._engine.patches import changed_rows, replace_rows, widen
 from trustwalk._engine.ranking import rank
 from trustwalk._engine.ratings import Ratings, Rules, combine_ratings, transitions_from
+from trustwalk._engine.reranking import LEAST_TOLERANCE, rerank, reranking_seconds
 from trustwalk._engine.solver import Plan, Rankings, Scorer, make_plan, make_scorer
 from trustwalk._engine.solver.approximate import approximate_rows
 from trustwalk._engine.solver.threads import thread_count
 from trustwalk._engine.walk import Walk
 
 __all__ = [
+    "LEAST_TOLERANCE",
     "Assessed",
     "Assessor",
     "Factors",
@@ -51,14 +54,19 @@ __all__ = [
     "betweenness_seconds",
     "centralities",
     "chain_of",
+    "changed_rows",
     "combine_ratings",
+    "drift",
     "factor_pseudoinverse",
+    "flag_gap",
     "global_trust",
     "make_plan",
     "make_scorer",
     "rank",
     "rank_without",
     "replace_rows",
+    "rerank",
+    "reranking_seconds",
     "thread_count",
     "transitions_from",
     "widen",

@@ -60,6 +60,10 @@ class SettingOptions:
     method: Annotated[
         MethodChoice | None, typer.Option(help="`auto` is exact wherever that fits in memory.")
     ] = None
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="How far a stored score may lag, for quicker jobs."),
+    ] = None
     sources: Annotated[
         list[str] | None,
         typer.Option("--source", metavar="AGENT", help="Store only these rankings. Repeatable."),
@@ -189,6 +193,7 @@ def _print_graph(graph: "Graph", format: AsReply) -> None:
             "backflow": f"{settings.backflow:g}",
             "community": settings.community or "default seeds",
             "method": settings.method,
+            "tolerance": f"{settings.tolerance:g}",
             "sources": "all" if settings.sources is None else settings.sources,
         }
     )

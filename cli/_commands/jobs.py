@@ -108,4 +108,5 @@ def _outcome(job: "Job") -> str:
     seconds = (job.finished_at - job.started_at).total_seconds()
     if job.state == "failed":
         return f"Job {job.id} failed after {seconds:.1f} s."
-    return f"Job {job.id} scored revision {job.revision} in {seconds:.1f} s ({job.method})."
+    how = f"incremental, {job.sources_ranked:,} ranked again" if job.incremental else job.method
+    return f"Job {job.id} scored revision {job.revision} in {seconds:.1f} s ({how})."

@@ -17,6 +17,7 @@ def test_a_new_graph_has_the_default_settings_and_nothing_else(new_graph):
         "backflow": 0,
         "community": None,
         "method": "auto",
+        "tolerance": 0,
         "sources": None,
     }
     counts = ("revision", "scored_revision", "agents", "edges", "flags")

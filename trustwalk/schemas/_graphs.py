@@ -65,6 +65,13 @@ class GraphSettings(Request):
     method: MethodChoice = Field(
         default="auto", description="`exact` refuses a graph that only the bounded method fits."
     )
+    tolerance: float = Field(
+        default=0,
+        ge=0,
+        le=1,
+        description="How far a stored score may lag before its source is ranked again. "
+        "With 0, an exact graph stays exact and a bounded one within its bound.",
+    )
     sources: Annotated[list[AgentId], AfterValidator(_as_a_set)] | None = Field(
         default=None,
         max_length=MAX_NAMED_AGENTS,

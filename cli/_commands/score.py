@@ -1,16 +1,14 @@
 """The `score` command, which ranks the agents in a file and needs no servers."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 import typer
 
-from trustwalk._limits import MAX_EVAPORATION, MIN_EVAPORATION
-from trustwalk._vocabulary import Combine, MethodChoice
+from trustwalk._vocabulary import MethodChoice
+from trustwalk.cli._inputs import FlagsFile, GraphOptions, file_report, load_graph
 from trustwalk.cli._options import Avoiding, DryRun, EdgeFile, parse_count
 from trustwalk.cli._output.destinations import as_array, choose_format, destination, is_standard
 from trustwalk.cli._output.layouts import describe_file, print_dry_run
@@ -19,8 +17,8 @@ from trustwalk.cli._output.replies import accuracy, print_json
 from trustwalk.cli._output.tables import table_lines
 from trustwalk.cli._output.text import counted, note
 from trustwalk.cli._service import given
-from trustwalk.errors import InputWarning, InvalidInputError, LimitError
-from trustwalk.files import FileCounts, FileLayout, ReadOptions
+from trustwalk.errors import InvalidInputError, LimitError
+from trustwalk.files import ReadOptions
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -28,64 +26,6 @@ if TYPE_CHECKING:
     from trustwalk import TrustGraph
 
 ScoreFormat = Literal["table", "csv", "json", "jsonl", "parquet"]
-
-_PANEL = "Making the graph"
-
-
-@dataclass(frozen=True)
-class GraphOptions:
-    """The options that become keywords of :class:`~trustwalk.TrustGraph`, which checks them."""
-
-    evaporation: Annotated[
-        float,
-        typer.Option(
-            metavar="E",
-            help=f"The chance of stopping at each step, {MIN_EVAPORATION} to {MAX_EVAPORATION}.",
-            rich_help_panel=_PANEL,
-        ),
-    ] = 0.15
-    combine: Annotated[
-        Combine,
-        typer.Option(help="How a pair's interactions make an edge.", rich_help_panel=_PANEL),
-    ] = "sum"
-    half_life_days: Annotated[
-        float | None,
-        typer.Option(
-            metavar="DAYS", help="The age at which a rating counts half.", rich_help_panel=_PANEL
-        ),
-    ] = None
-    prior_weight: Annotated[
-        float,
-        typer.Option(
-            metavar="W", help="Weight that each agent holds back.", rich_help_panel=_PANEL
-        ),
-    ] = 0
-    neutral: Annotated[
-        float,
-        typer.Option(
-            metavar="W",
-            help="The weight that means no opinion: 3 for one to five stars.",
-            rich_help_panel=_PANEL,
-        ),
-    ] = 0
-    backflow: Annotated[
-        float,
-        typer.Option(
-            metavar="SHARE",
-            help="How much of a positive edge also counts backwards, 0 to 1.",
-            rich_help_panel=_PANEL,
-        ),
-    ] = 0
-    at: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME",
-            help="When ages are measured from: ISO 8601 or epoch seconds.",
-            show_default="now",
-            rich_help_panel=_PANEL,
-        ),
-    ] = None
-
 
 def score(
     file: EdgeFile,
@@ -98,9 +38,7 @@ def score(
     ] = None,
     top: Annotated[str, typer.Option(metavar="K|all", help="Each ranking's length.")] = "100",
     avoiding: Avoiding,
-    flags: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A list of flagged agents.")
-    ] = None,
+    flags: FlagsFile = None,
     method: Annotated[
         MethodChoice, typer.Option(help="`auto` is exact wherever that fits in memory.")
     ] = "auto",
@@ -135,7 +73,7 @@ def score(
     _check_files(file, flags, output)
 
     if dry_run:
-        layout, counts = _file_report(_load(file, options, settings, flags))
+        layout, counts = file_report(load_graph(file, options, settings, flags))
         if format == "json":
             print_json({"layout": layout, "counts": counts})
         else:
@@ -143,8 +81,8 @@ def score(
         return
     # The destination opens first, so that a wrong path is refused before the long work.
     with destination(output) as write:
-        graph = _load(file, options, settings, flags)
-        for line in describe_file(*_file_report(graph)):
+        graph = load_graph(file, options, settings, flags)
+        for line in describe_file(*file_report(graph)):
             note(line)
         with working(f"Scoring {counted(len(graph.agents), 'agent')}"):
             count, batches = _rank(graph, sources, length, avoiding, method)
@@ -158,48 +96,10 @@ def score(
 
 
 def _check_files(file: str, flags: str | None, output: Path | None) -> None:
-    if file == flags == "-":
-        raise InvalidInputError("FILE and --flags cannot both be standard input")
     if output is None or not output.is_file():
         return
     if any(name and os.path.isfile(name) and output.samefile(name) for name in (file, flags)):
         raise InvalidInputError(f"--output would overwrite the input, {output}")
-
-
-def _load(
-    file: str, options: ReadOptions, settings: GraphOptions, flags: str | None
-) -> "TrustGraph":
-    # The command prints the notes itself.
-    with working("Reading"), warnings.catch_warnings(action="ignore", category=InputWarning):
-        from trustwalk import TrustGraph
-        from trustwalk._formats.read import look_alikes
-
-        flagged = [] if flags is None else _read_flags(flags)
-        graph = TrustGraph.from_file(file, options, **asdict(settings))
-    # A shared block list names agents that this file lacks, and no walk can meet those.
-    known = [agent for agent in flagged if agent in graph]
-    if flags is not None:
-        lacking = len(flagged) - len(known)
-        note(f"Flags:   {counted(len(known), 'agent')}, and {lacking:,} that the file lacks")
-        twins = look_alikes(set(flagged) - set(known), graph.agents)
-        for flag, agent in list(twins.items())[:10]:
-            note(f"Note:    The flag {flag!r} does not apply to {agent!r}: ids must match exactly.")
-    return graph.with_flags(known) if known else graph
-
-
-def _read_flags(file: str) -> list[str]:
-    from trustwalk._formats.read import read_flags
-
-    try:
-        return list(dict(read_flags(file, ReadOptions())))
-    except InvalidInputError as error:
-        raise InvalidInputError(f"--flags: {error}") from None
-
-
-def _file_report(graph: "TrustGraph") -> tuple[FileLayout, FileCounts]:
-    assert graph.file_layout is not None
-    assert graph.file_counts is not None
-    return graph.file_layout, graph.file_counts
 
 
 def _rank(

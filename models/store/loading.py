@@ -14,6 +14,7 @@ from sqlalchemy import Connection, func, select
 
 from trustwalk._arrays import Floats, Indices
 from trustwalk._internal import (
+    Interactions,
     Ratings,
     Rules,
     TrustGraph,
@@ -25,6 +26,8 @@ from trustwalk._limits import CANCELLATION
 from trustwalk._vocabulary import Variant
 from trustwalk.errors import LimitError
 from trustwalk.models.db import bulk, tables
+from trustwalk.models.db.database import Database
+from trustwalk.models.store import revisions, seeds
 from trustwalk.models.store.edges import NET_WEIGHT
 from trustwalk.models.store.revisions import GraphRow
 
@@ -36,6 +39,7 @@ _BYTES_PER_AGENT = 160
 _MOST_PATCHED = 20_000
 # COPY sends a time as the microseconds since the year 2000.
 _POSTGRES_EPOCH = 946_684_800
+_RATING_TYPES = {"source": "i4", "target": "i4", "weight": "f8", "at": "i8"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class GraphData:
     ratings: Ratings
     flagged: Indices
     seed_sets: Mapping[str, tuple[Indices, Floats]]
+    #: The name of the seed set that stands for the community.
+    community: str | None = None
 
     @property
     def size_bytes(self) -> int:
@@ -69,8 +75,12 @@ class GraphData:
         pairs = zip(indices.tolist(), weights.tolist(), strict=True)
         return {self.agents[index]: weight for index, weight in pairs if weight > 0}
 
-    def community_starts(self, name: str | None) -> Floats | None:
-        """Return each agent's share of a seed set; None if there is no such set, or it is empty."""
+    def community_starts(self, name: str | None = None) -> Floats | None:
+        """Return each agent's share of a seed set, by default the community's.
+
+        None says that there is no such set, or that it is empty: the default seeds then stand in.
+        """
+        name = name or self.community
         if name is None or name not in self.seed_sets or not self.seed_sets[name][1].any():
             return None
         indices, weights = self.seed_sets[name]
@@ -106,14 +116,23 @@ def needs_interactions(rules: Rules) -> bool:
 
 def check_memory(connection: Connection, graph: GraphRow, budget: int) -> None:
     """Refuse, before allocating, a graph that :func:`read` could not hold in ``budget`` bytes."""
-    rows, edges = graph.edges, tables.edges.c
+    rows = graph.edges
     if needs_interactions(rules_of(graph.settings)):
-        total = select(func.sum(edges.interactions)).where(edges.graph_id == graph.id)
-        rows = connection.execute(total).scalar() or 0
-    need = rows * _BYTES_PER_ROW + graph.agents * _BYTES_PER_AGENT
+        rows = _count_interactions(connection, graph.id)
+    _check_size(graph.agents, rows, budget)
+
+
+def _count_interactions(connection: Connection, graph_id: int) -> int:
+    edges = tables.edges.c
+    total = select(func.sum(edges.interactions)).where(edges.graph_id == graph_id)
+    return connection.execute(total).scalar() or 0
+
+
+def _check_size(agents: int, rows: int, budget: int) -> None:
+    need = rows * _BYTES_PER_ROW + agents * _BYTES_PER_AGENT
     if need > budget:
         raise LimitError(
-            f"reading {graph.agents:,} agents and {rows:,} ratings needs {need / 2**20:,.0f} MB of "
+            f"reading {agents:,} agents and {rows:,} ratings needs {need / 2**20:,.0f} MB of "
             f"memory, over the budget of {budget / 2**20:,.0f} MB (TRUSTWALK_JOB_MEMORY_MB)"
         )
 
@@ -173,15 +192,45 @@ def fetch(
         if base is not None and changed is not None:
             moved = np.flatnonzero(~np.isin(numbers, added[1]))
             ratings = _patch(base.ratings, moved, find(changed), ratings, rules)
-        seeds = {
+        members = {
             name: (find(list(weights)), np.array(list(weights.values())))
             for name, weights in seed_sets.items()
         }
+        flags, community = np.sort(find(flagged)), graph.settings.get("community")
         return GraphData(
-            graph.revision, now, rules, agents, numbers, ratings, np.sort(find(flagged)), seeds
+            graph.revision, now, rules, agents, numbers, ratings, flags, members, community
         )
 
     return build
+
+
+def read_history(
+    database: Database, name: str, seed_set: str | None
+) -> tuple[Interactions, Rules, dict[str, float] | None]:
+    """Read a graph's interactions in order of arrival, its rules, and its community's seeds."""
+    with database.reading() as connection:
+        graph = revisions.find_graph(connection, name)
+        if seed_set is not None:
+            seeds.find_seed_set(connection, graph.id, seed_set)
+        count = _count_interactions(connection, graph.id)
+        _check_size(graph.agents, count, database.settings.job_memory_bytes)
+        agents, numbers = read_agents(connection, graph.id)
+        seed_sets = _read_seed_sets(connection, graph.id)
+        rows = bulk.read_columns(
+            connection,
+            """
+            SELECT source, target, weight, at FROM trustwalk.interactions
+            WHERE graph_id = %(graph)s ORDER BY revision, position
+            """,
+            {"graph": graph.id},
+            **_RATING_TYPES,
+        )
+    ends = locate(numbers, rows["source"]), locate(numbers, rows["target"])
+    history = Interactions(agents, *ends, rows["weight"], rows["at"] / 1e6 + _POSTGRES_EPOCH)
+    members = seed_sets.get(seed_set or graph.settings.get("community", ""), {})
+    named = zip(locate(numbers, list(members)).tolist(), members.values(), strict=True)
+    weights = {agents[index]: weight for index, weight in named if weight > 0}
+    return history, rules_of(graph.settings), weights or None
 
 
 def read_agents(connection: Connection, graph_id: int, after: int = 0) -> tuple[list[str], Indices]:
@@ -216,7 +265,7 @@ def _read_ratings(
     connection: Connection, graph_id: int, rules: Rules, sources: list[int] | None
 ) -> dict[str, NDArray[Any]]:
     """Read the ratings given by ``sources`` (None: by everyone), with ``neutral`` taken off."""
-    types = {"source": "i4", "target": "i4", "weight": "f8", "at": "i8"}
+    types = dict(_RATING_TYPES)
     columns = f"{NET_WEIGHT[rules.combine]}, latest_at FROM trustwalk.edges"
     if needs_interactions(rules):
         columns = "weight, at FROM trustwalk.interactions"

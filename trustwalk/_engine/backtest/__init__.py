@@ -1,0 +1,1 @@
+"""Backtests: how well assessments, and their rivals, would have foretold a graph's bad ratings."""

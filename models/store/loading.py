@@ -271,7 +271,7 @@ def _read_ratings(
         columns = "weight, at FROM trustwalk.interactions"
     elif rules.neutral and rules.combine == "sum":
         columns = "total, latest_at, interactions, magnitude FROM trustwalk.edges"
-        types |= {"count": "i4", "magnitude": "f8"}
+        types |= {"terms": "i4", "magnitude": "f8"}
     chosen = "" if sources is None else "AND source = ANY(CAST(%(sources)s AS integer[]))"
     rows = bulk.read_columns(
         connection,
@@ -279,7 +279,7 @@ def _read_ratings(
         {"graph": graph_id, "sources": sources},
         **types,
     )
-    rows["weight"] -= rules.neutral * rows.pop("count", 1)
+    rows["weight"] -= rules.neutral * rows.pop("terms", 1)
     if "magnitude" in rows:
         rows["weight"][np.abs(rows["weight"]) <= CANCELLATION * rows.pop("magnitude")] = 0
     return rows

@@ -183,15 +183,12 @@ class Assessor:
         return kept[key]
 
     def _survey(self, seeds: Indices, chances: Floats) -> _Community:
+        prior = prior_evidence(chances)
+
         def fit(part: slice) -> Calibration:
             kept = ~np.isin(seeds[part], self._flagged)
-            return Calibration.fit(
-                self._opinions,
-                self._ages,
-                seeds[part][kept],
-                chances[part][kept],
-                prior_evidence(chances),
-            )
+            chosen = seeds[part][kept], chances[part][kept]
+            return Calibration.fit(self._opinions, self._ages, self._rules, *chosen, prior)
 
         return _Community(
             seeds,

@@ -13,7 +13,7 @@ from trustwalk._arrays import Floats, Indices, Mask
 from trustwalk._engine.assessments.ages import Ages
 from trustwalk._engine.assessments.walks import WALKS
 from trustwalk._engine.compiled import bare_kernel
-from trustwalk._engine.ratings import Opinions
+from trustwalk._engine.ratings import Opinions, Rules
 
 # Before it has rated, an agent is taken to have given this many ratings, and this share bad.
 _PRIOR_RATINGS = 2.0
@@ -49,7 +49,13 @@ class Calibration:
 
     @classmethod
     def fit(
-        cls, opinions: Opinions, ages: Ages, seeds: Indices, chances: Floats, prior: float
+        cls,
+        opinions: Opinions,
+        ages: Ages,
+        rules: Rules,
+        seeds: Indices,
+        chances: Floats,
+        prior: float,
     ) -> "Calibration":
         """Replay the latest ratings of ``seeds`` in order, and fit the line."""
         ratings, raters = _history(opinions, seeds)
@@ -58,6 +64,9 @@ class Calibration:
         with np.errstate(over="ignore"):
             halvings = np.minimum(ages.days[ratings] / ages.half_life_days, 1e9)
         shares = chances[raters] / chances.sum()
+        # Here a walk meets only its seed. A real one meets more raters, if it can go on at all.
+        if rules.backflow or np.isin(rated[targets[~is_bad]], seeds).any():
+            shares /= rules.evaporation
         good, bad = _sums_before(targets, len(rated), halvings, shares, is_bad)
         liked, disliked = _sums_before(raters, len(seeds), halvings, np.ones(len(raters)), is_bad)
         odds = _log_odds(good, bad, habit(disliked, liked + disliked), prior)

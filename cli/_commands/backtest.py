@@ -15,7 +15,7 @@ from trustwalk.cli._output.progress import working
 from trustwalk.cli._output.replies import print_json
 from trustwalk.cli._output.tables import print_table
 from trustwalk.cli._output.text import note, say
-from trustwalk.cli._service import open_database
+from trustwalk.cli._service import given, open_database
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import ReadOptions
 
@@ -83,7 +83,9 @@ def _read_file(
     from trustwalk._formats.read import open_edges
     from trustwalk._internal import Rules, collect
 
-    rules = Rules(**asdict(settings))
+    if settings.at is not None:
+        raise InvalidInputError("--at means nothing here: each window is assessed at its own time")
+    rules = Rules(**given(settings))
     with working("Reading"), open_edges(file, options) as reader:
         history = collect(reader)
     for line in describe_file(reader.layout, history.counts(reader.rows, rules.combine)):

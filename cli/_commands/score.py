@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 ScoreFormat = Literal["table", "csv", "json", "jsonl", "parquet"]
 
+
 def score(
     file: EdgeFile,
     *,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array, vstack
 from sqlalchemy import Connection, func, select
 
 from trustwalk._arrays import Floats, Indices
@@ -20,7 +19,9 @@ from trustwalk._internal import (
     TrustGraph,
     assemble_graph,
     combine_ratings,
+    replace_rows,
     transitions_from,
+    widen,
 )
 from trustwalk._limits import CANCELLATION
 from trustwalk._vocabulary import Variant
@@ -321,16 +322,11 @@ def _changed_sources(
 
 def _patch(old: Ratings, moved: Indices, changed: Indices, new: Ratings, rules: Rules) -> Ratings:
     """Take the ``changed`` rows from ``new`` and the rest from ``old``, whose agents ``moved``."""
-    size, moved = new.transitions.shape[0], moved.astype(np.int32)
-    # Where each row stands when the old rows are stacked on the new.
-    rows = np.arange(size) + len(moved)
-    rows[moved] = np.arange(len(moved))
-    rows[changed] = changed + len(moved)
-    matrices, patches = old.matrices(), new.matrices()
-    for name, matrix in matrices.items():
-        columns = matrix.indices if size == len(moved) else moved[matrix.indices]
-        widened = csr_array((matrix.data, columns, matrix.indptr), shape=(len(moved), size))
-        matrices[name] = vstack([widened, patches[name]], format="csr")[rows]
+    size, patches = new.transitions.shape[0], new.matrices()
+    matrices = {
+        name: replace_rows(widen(matrix, moved, size), changed, patches[name][changed])
+        for name, matrix in old.matrices().items()
+    }
     if rules.backflow:  # A rating then changes the steps of its target too.
         matrices["transitions"] = transitions_from(matrices["opinions"], rules)
     return Ratings.from_matrices(matrices)

@@ -13,6 +13,7 @@ from trustwalk.api.access import Gate
 from trustwalk.api.envelope import Envelope
 from trustwalk.api.metrics import RequestMetrics
 from trustwalk.api.routes import (
+    assessments,
     events,
     flags,
     graphs,
@@ -36,6 +37,7 @@ each operation is the scope that it needs. Errors are RFC 9457 problem details.
 
 # Routes are matched in order, so the busiest come first.
 _ROUTERS = (
+    assessments.router,
     trust.router,
     ratings.router,
     graphs.router,

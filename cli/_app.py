@@ -15,6 +15,8 @@ from trustwalk.cli import _backup, _processes
 from trustwalk.cli._commands import (
     access,
     agents,
+    assess,
+    backtest,
     edges,
     explanations,
     flags,
@@ -40,6 +42,8 @@ app = build_app(
     {
         "Files": {"score": score.score, "import": transfers.import_, "export": transfers.export},
         "Ask": {
+            "assess": assess.assess,
+            "backtest": backtest.backtest,
             "trust": trust.trust,
             "explain": explanations.explain,
             "rank": trust.rank,

@@ -1,6 +1,6 @@
 """What every question is asked through: the database, the graph cache and the turns to solve."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -44,12 +44,14 @@ class Reader:
         optional: Collection[str] = (),
         seed_set: str | None = None,
         whole: bool = False,
+        usable: Callable[["CachedGraph"], bool] = lambda cached: True,
     ) -> Iterator[QuestionContext]:
         """Take a turn to solve a question about ``names``, which must exist, and ``optional``.
 
         A later page of a list is solved on the snapshot that its cursor names. A ``whole`` answer
         cannot leave agents out, so it is solved on the newest revision if the snapshot lacks a
-        named agent or shows one who has since been flagged or removed.
+        named agent or shows one who has since been flagged or removed. So is any answer
+        for which the snapshot is not ``usable``.
         """
         pinned = cursors.decode(getattr(question, "cursor", None), cursors.InRanking).snapshot_id
         with self.admission.turn():
@@ -64,7 +66,9 @@ class Reader:
                 fresh = question.fresh and pinned is None and outdated
                 load = self._cache.newest if fresh else self._cache.published
                 context = _context(connection, row, load(connection, row, snapshot), known)
-                if whole and (context.hidden("blocked") or not all(map(context.has, known))):
+                if not usable(context.cached) or (
+                    whole and (context.hidden("blocked") or not all(map(context.has, known)))
+                ):
                     newest = self._cache.newest(connection, row, snapshot)
                     context = _context(connection, row, newest, known)
             graphs.require_revision(graph, context.cached.data.revision, question.min_revision)

@@ -4,6 +4,11 @@ Importing this loads numba and scipy, so code that only reads stored scores does
 """
 
 from trustwalk._engine.assessments.assessor import Assessed, Assessor
+from trustwalk._engine.assessments.walks import CONFIDENCE as ASSESSMENT_CONFIDENCE
+from trustwalk._engine.backtest.metrics import roc_curve
+from trustwalk._engine.backtest.replay import Predictions, replay
+from trustwalk._engine.backtest.report import BacktestReport
+from trustwalk._engine.building import Interactions, collect
 from trustwalk._engine.drift import drift, flag_gap
 from trustwalk._engine.graph import (
     TrustGraph,
@@ -33,11 +38,15 @@ from trustwalk._engine.solver.threads import thread_count
 from trustwalk._engine.walk import Walk
 
 __all__ = [
+    "ASSESSMENT_CONFIDENCE",
     "LEAST_TOLERANCE",
     "Assessed",
     "Assessor",
+    "BacktestReport",
     "Factors",
+    "Interactions",
     "Plan",
+    "Predictions",
     "Rankings",
     "Ratings",
     "Rules",
@@ -55,6 +64,7 @@ __all__ = [
     "centralities",
     "chain_of",
     "changed_rows",
+    "collect",
     "combine_ratings",
     "drift",
     "factor_pseudoinverse",
@@ -65,8 +75,10 @@ __all__ = [
     "rank",
     "rank_without",
     "replace_rows",
+    "replay",
     "rerank",
     "reranking_seconds",
+    "roc_curve",
     "thread_count",
     "transitions_from",
     "widen",

@@ -6,7 +6,8 @@ An incremental job leaves all this as it is. Readers find it by the published sn
 
 from dataclasses import dataclass
 
-from trustwalk._internal import TrustGraph
+from trustwalk._internal import TrustGraph, assessor_of
+from trustwalk.models.store import assessments
 from trustwalk.models.store.loading import GraphData
 from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
@@ -31,3 +32,7 @@ def run(scored: ScoredGraph) -> None:
     Its table is keyed by snapshot and listed in ``MEASURE_TABLES``, so that retries, retention and
     the deletion of a graph clear it.
     """
+    data = scored.graph_data
+    community = assessor_of(scored.graph).community(data.community_starts())
+    with scored.lease.transaction() as connection:
+        assessments.save(connection, scored.snapshot.id, data.numbers, community)

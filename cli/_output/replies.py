@@ -64,7 +64,7 @@ def show_rows(
         return
     records = [vars(reply) | dict(row) for row in rows]
     if format == "csv":
-        _print_csv(csv_columns or columns, records)
+        print_csv(csv_columns or columns, records)
         for remark in _remarks(reply):
             note(remark)
         return
@@ -101,7 +101,7 @@ def _remarks(reply: "BaseModel | Row") -> list[str]:
     return remarks
 
 
-def _print_csv(columns: Sequence[str], records: Sequence[Row]) -> None:
+def print_csv(columns: Sequence[str], records: Sequence[Row]) -> None:
     """Use the exports' writer, which keeps an id like =1+1 from running in a spreadsheet."""
     import pyarrow as pa
 

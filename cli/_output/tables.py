@@ -16,7 +16,12 @@ _GAP = "  "
 _USUAL_WIDTH = 80
 _MEASURED_ROWS = 10_000
 # Columns whose numbers are not rounded like scores.
-_NUMBER_FORMATS = {"weight": ".10g", "rating": ".10g", "share": ".1%"}
+_NUMBER_FORMATS = {
+    "weight": ".10g",
+    "rating": ".10g",
+    "share": ".1%",
+    "bad_rate": ".1%",
+} | dict.fromkeys(("risk", "AUC", "average_precision", "one-viewer_AUC"), ".3f")
 
 
 def table_lines(columns: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
@@ -74,7 +79,7 @@ def _heading(columns: Sequence[str]) -> list[str]:
 def _cells(columns: Sequence[str], row: Row) -> list[str]:
     return [
         format(row[column], _NUMBER_FORMATS[column])
-        if column in _NUMBER_FORMATS
+        if column in _NUMBER_FORMATS and row[column] is not None
         else printable(readable(row[column]))
         for column in columns
     ]

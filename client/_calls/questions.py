@@ -33,6 +33,27 @@ class QuestionCalls(AboutGraph):
     """Each answer names its ``revision``, and says whether it is ``stale``."""
 
     @operation
+    def assess(
+        self,
+        source: str | None,
+        targets: Iterable[str],
+        *,
+        seed_set: str | None = None,
+        reasons: bool = False,
+        **options: Unpack[AvoidOptions],
+    ) -> Procedure[schemas.Assessments]:
+        """Return the risk of a deal with each target, in order. A visitor's source is None."""
+        query = query_of(
+            schemas.AssessmentQuery,
+            source=source,
+            targets=targets,
+            seed_set=seed_set,
+            reasons=reasons,
+            **options,
+        )
+        return self._post(schemas.Assessments, "/assessments", query)
+
+    @operation
     def trust(
         self, source: str, target: str, **options: Unpack[SourceOptions]
     ) -> Procedure[schemas.Score]:

@@ -83,8 +83,8 @@ def export(
 def _query(kind: ExportKind, graph: GraphRow, variant: Variant) -> str:
     if kind == "edges":
         rules = loading.rules_of(graph.settings)
-        # Each interaction decays from its own time, so edges would import back to other scores.
-        if loading.needs_interactions(rules):
+        # Decay and neutral apply to each term of a sum, so edges would import back to other scores.
+        if loading.needs_interactions(rules) or (rules.neutral and rules.combine == "sum"):
             then = ", e.revision, e.position"
             return _RATINGS.format(table="interactions", weight="e.weight", at="e.at", then=then)
         weight = NET_WEIGHT[rules.combine]

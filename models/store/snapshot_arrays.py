@@ -70,6 +70,7 @@ def fetch_graph_data(connection: Connection, snapshot: Snapshot) -> Callable[[],
             numbers=numbers,
             ratings=Ratings.from_matrices(matrices),
             flagged=parts["flagged"],
+            community=snapshot.settings.get("community"),
             seed_sets={n: (parts[f"seeds/{n}"], parts[f"seed_weights/{n}"]) for n in seed_names},
         )
 

@@ -49,6 +49,7 @@ def every_call(job_id, key_id):
         ("rank", "4", "3"),
         ("delete_seeds", "staff"),
         ("trust", "4", "1"),
+        ("assess", "4", ["1"]),
         ("trust_many", "4", ["1"]),
         ("top", "4"),
         ("top", "4", {"avoid": LONG_LIST}),

@@ -2,7 +2,7 @@
 
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
@@ -29,8 +29,8 @@ class Interactions:
     weights: Floats
     times: Floats | None
     #: Their interaction ids, if any has one.
-    ids: pa.ChunkedArray | None
-    id_types: IdTypes
+    ids: pa.ChunkedArray | None = None
+    id_types: IdTypes = field(default_factory=IdTypes)
 
     def table(self) -> pa.Table:
         """Return them as the reader gave them, but with 0 for each line."""

@@ -22,7 +22,7 @@ from trustwalk._engine.questions.arguments import check_count
 from trustwalk._engine.questions.budget import Budget
 from trustwalk._engine.questions.contents import GraphContents
 from trustwalk._engine.questions.explain import explain
-from trustwalk._engine.questions.filters import filtered_top, make_filter, rank_of, rated_by
+from trustwalk._engine.questions.filters import filtered_top, make_filter, rank_of
 from trustwalk._engine.questions.preview import preview_flag
 from trustwalk._engine.questions.seeds import Seeds, seeded_batch, seeded_top
 from trustwalk._engine.questions.table import ScoreTable, compute_table
@@ -264,7 +264,7 @@ class TrustGraph(Constructors):
         """
         check_count(k)
         start, view = self._contents.seen_from(source, variant, avoid, avoid_distrusted)
-        rated = rated_by(self._contents.ratings, start) if unrated else ()
+        rated = self._contents.ratings.rated_by(start) if unrated else ()
         kept = make_filter(self._contents.agents, prefix, min_score, rated)
         return self._contents.agents.ranking(*filtered_top(view, start, k, kept, method))
 

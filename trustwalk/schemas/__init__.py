@@ -32,6 +32,7 @@ from trustwalk.schemas._answers import (
     Trusters,
     WalkValue,
 )
+from trustwalk.schemas._assessments import AssessmentQuery, Assessments
 from trustwalk.schemas._events import Event, EventPage, EventQuery
 from trustwalk.schemas._fields import PageQuery
 from trustwalk.schemas._graphs import (
@@ -111,6 +112,8 @@ __all__ = [
     "AgentProfile",
     "AgentQuery",
     "Answer",
+    "AssessmentQuery",
+    "Assessments",
     "AuditEvent",
     "AuditPage",
     "AuditQuery",

@@ -98,5 +98,15 @@ seed_rankings = Table(
     Index(None, "agent", "snapshot_id"),
 )
 
+# The community's view of each agent.
+agent_assessments = Table(
+    "agent_assessments",
+    metadata,
+    Column("snapshot_id", BigInteger, primary_key=True),
+    Column("agent", Integer, primary_key=True),
+    *(required(name, Double) for name in ("risk", "evidence", "good", "bad")),
+    required("level", Text),
+)
+
 #: The tables, besides rankings and arrays, that only a full job fills. Each has a snapshot_id.
-MEASURE_TABLES = (centralities, seed_rankings)
+MEASURE_TABLES = (centralities, seed_rankings, agent_assessments)

@@ -11,7 +11,7 @@ from trustwalk._engine.agents import Agents
 from trustwalk._engine.questions import scores
 from trustwalk._engine.questions.view import GraphView
 from trustwalk._engine.ranking import TIE
-from trustwalk._engine.ratings import Ratings, finite
+from trustwalk._engine.ratings import finite
 from trustwalk._limits import quoted
 from trustwalk._vocabulary import MethodChoice
 from trustwalk.errors import InvalidInputError
@@ -56,11 +56,6 @@ def make_filter(agents: Agents, prefix: str, min_score: float, left_out: ArrayLi
     start = bisect_left(agents.ids, prefix)
     stop = bisect_left(agents.ids, True, start, key=lambda agent: not agent.startswith(prefix))
     return Filter(range(start, stop), min_score, left_out)
-
-
-def rated_by(ratings: Ratings, source: int) -> Indices:
-    """Return the agents whom ``source`` has rated."""
-    return np.union1d(ratings.transitions[[source]].indices, ratings.distrust[[source]].indices)
 
 
 def filtered_top(

@@ -23,6 +23,7 @@ T = TypeVar("T")
 _THREADS = 8
 _TURNS_PER_GRAPH = 2
 _LONGEST_QUEUE_SECONDS = 20
+_GATHER_SECONDS = 0.008
 
 
 class _Queued(NamedTuple):
@@ -94,8 +95,15 @@ class Writers:
                     outcomes = [error] * len(group)
                 for queued, outcome in zip(group, outcomes, strict=True):
                     _answer(queued, outcome)
+                await self._gather(graph, len(group) + len(self._queues[graph]))
         finally:
             del self._queues[graph], self._committers[graph]
+
+    async def _gather(self, graph: str, writers: int) -> None:
+        """Give several writers a moment to come back, since one commit costs as much as many."""
+        deadline = time.monotonic() + _GATHER_SECONDS
+        while writers > max(1, len(self._queues[graph])) and time.monotonic() < deadline:
+            await asyncio.sleep(_GATHER_SECONDS / 8)
 
     def _next_group(self, graph: str) -> list[_Queued]:
         """Take as many batches from the queue as have ``MAX_BATCH`` interactions in all."""

@@ -17,10 +17,23 @@ from trustwalk.config.settings import Settings
 from trustwalk.errors import TrustwalkError
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import import_locks, revisions
-from trustwalk.models.store.interactions import EDGE_COLUMNS, INSERT_EDGES, MERGE_EDGES
 from trustwalk.models.store.revisions import GraphRow
-from trustwalk.models.store.staging import BY_INDEX, BY_SCAN, STAGED, Staged
+from trustwalk.models.store.staging import BY_INDEX, BY_SCAN, EDGE_COLUMNS, STAGED, Staged
 from trustwalk.schemas import Recorded
+
+_INSERT_EDGES = """
+    INSERT INTO trustwalk.edges AS edge
+        (graph_id, source, target, interactions, total, magnitude, latest_weight, latest_at)
+"""
+_MERGE_EDGES = """
+    ON CONFLICT (graph_id, source, target) DO UPDATE SET
+        interactions = edge.interactions + excluded.interactions,
+        total = edge.total + excluded.total,
+        magnitude = edge.magnitude + excluded.magnitude,
+        latest_weight = CASE WHEN excluded.latest_at >= edge.latest_at
+                             THEN excluded.latest_weight ELSE edge.latest_weight END,
+        latest_at = greatest(edge.latest_at, excluded.latest_at)
+"""
 
 # An agent is new for as long as its id is the reserved one.
 _NUMBER_AGENTS = text(f"""
@@ -52,7 +65,7 @@ _ADD = f"""
         ORDER BY s.id, t.id, position {{on_known_id}}
         RETURNING source, target, weight, at, 0 AS revision, position
     ), merged AS (
-        {INSERT_EDGES} SELECT :graph, source, target, {EDGE_COLUMNS} FROM added
+        {_INSERT_EDGES} SELECT :graph, source, target, {EDGE_COLUMNS} FROM added
         GROUP BY source, target {{on_known_edge}} RETURNING xmax = 0 AS new
     )
     SELECT count(*), count(*) FILTER (WHERE source = target),
@@ -88,9 +101,9 @@ _RENUMBER = text(f"""
             ) AS found
         ))
     ), merged AS (
-        {INSERT_EDGES} SELECT :graph, {_NEW_SOURCE}, {_NEW_TARGET}, interactions, total, magnitude,
+        {_INSERT_EDGES} SELECT :graph, {_NEW_SOURCE}, {_NEW_TARGET}, interactions, total, magnitude,
                               latest_weight, latest_at
-        FROM old {MERGE_EDGES} RETURNING xmax = 0 AS new
+        FROM old {_MERGE_EDGES} RETURNING xmax = 0 AS new
     )
     SELECT count(*) FROM merged WHERE NOT new
 """)
@@ -139,7 +152,7 @@ _REBUILD_EDGES = text(f"""
         SELECT found.ctid FROM pg_temp.removed pair,
         LATERAL (SELECT ctid FROM trustwalk.edges {_PAIRS_ROWS} OFFSET 0) AS found
     ));
-    {INSERT_EDGES} SELECT :graph, pair.source, pair.target, rest.* FROM pg_temp.removed pair,
+    {_INSERT_EDGES} SELECT :graph, pair.source, pair.target, rest.* FROM pg_temp.removed pair,
     LATERAL (SELECT {EDGE_COLUMNS} FROM trustwalk.interactions {_PAIRS_ROWS}) AS rest
     WHERE rest.interactions > 0
 """)
@@ -180,6 +193,8 @@ class BulkWrite:
     ) -> None:
         """Wait for any other import to end. ``replace`` deletes all of the graph's edges."""
         self.graph = import_locks.take(connection, graph, replacing=replace, wait=wait)
+        #: Whether the graph has edges that this write may come upon.
+        self.had_edges = self.graph.edges > 0 and not replace
         self._connection = connection
         self._key = {"graph": self.graph.id}
         self._replace = self._has_removed = replace
@@ -208,7 +223,7 @@ class BulkWrite:
         knows_agents = connection.scalar(_NUMBER_AGENTS, self._key)
         sql = _ADD.format(
             on_known_id=_SKIP_KNOWN_IDS if staged.has_ids else "",
-            on_known_edge=MERGE_EDGES if knows_agents and not self._replace else "",
+            on_known_edge=_MERGE_EDGES if knows_agents and not self._replace else "",
         )
         # The write's own revision is not known yet. This one only orders the rows by arrival.
         added = connection.execute(text(sql), self._key | {"revision": self.graph.revision + 1})
@@ -260,9 +275,9 @@ class BulkWrite:
         return sorted({*self._connection.scalars(_STAGED_SOURCES), *self._removed_sources})
 
 
-def refresh_statistics(database: Database, recorded: Recorded) -> None:
+def refresh_statistics(database: Database, new_rows: int) -> None:
     """Tell the planner of many new rows, since their job starts before autovacuum would."""
-    if recorded.accepted > MAX_BATCH:
+    if new_rows > MAX_BATCH:
         # The rows are committed, so nothing here may fail their write.
         with suppress(TrustwalkError), database.transaction() as connection:
             connection.execute(_ANALYZE)

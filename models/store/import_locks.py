@@ -11,10 +11,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import ParamSpec, TypeVar
 
+from psycopg2.errorcodes import LOCK_NOT_AVAILABLE
 from sqlalchemy import Connection, exc, text
 
 from trustwalk.errors import UnavailableError
 from trustwalk.models.db.database import Database, set_local
+from trustwalk.models.db.failures import error_code
 from trustwalk.models.store import revisions
 from trustwalk.models.store.revisions import GraphRow, Write
 
@@ -23,13 +25,13 @@ T = TypeVar("T")
 
 # The first halves of the advisory locks' keys, "twim" and "twre". The second is the graph's id.
 _IMPORTING, _REPLACING = 0x7477696D, 0x74777265
-_LOCK_TIMEOUT = "55P03"
 _RETRY_SECONDS = 20
 
 _TAKE = text("SELECT pg_advisory_xact_lock(:kind, :graph)")
-# Says what an import is doing to the graph, if there is one, and keeps another from starting.
+#: SQL on a graph's row that is true if no import is under way, and then keeps one from starting.
+NO_IMPORT = f"pg_try_advisory_xact_lock_shared({_IMPORTING}, id)"
 _IMPORT_STATE = f"""
-    CASE WHEN pg_try_advisory_xact_lock_shared({_IMPORTING}, id) THEN NULL
+    CASE WHEN {NO_IMPORT} THEN NULL
          WHEN pg_try_advisory_xact_lock_shared({_REPLACING}, id) THEN 'adding' ELSE 'replacing' END
 """
 
@@ -71,7 +73,7 @@ def writing_beside(database: Database, graph: str) -> Iterator[Write]:
         try:
             yield write
         except exc.OperationalError as error:
-            if state and getattr(error.orig, "pgcode", None) == _LOCK_TIMEOUT:
+            if state and error_code(error) == LOCK_NOT_AVAILABLE:
                 raise ImportUnderWayError from error
             raise
 
@@ -80,10 +82,8 @@ def writing_beside(database: Database, graph: str) -> Iterator[Write]:
 def writing_alone(database: Database, graph: str) -> Iterator[Write]:
     """Hold the graph's lock to delete agents, which cannot be done beside an import."""
     with database.transaction() as connection:
-        write, state = revisions.lock_and_select(
-            connection, graph, database.settings, _IMPORT_STATE
-        )
-        if state:
+        write, alone = revisions.lock_and_select(connection, graph, database.settings, NO_IMPORT)
+        if not alone:
             raise ImportUnderWayError
         yield write
 

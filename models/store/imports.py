@@ -1,7 +1,7 @@
 """Importing files: of interactions, of flags and of seeds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sqlalchemy import Connection, text
 
@@ -19,6 +19,14 @@ from trustwalk.schemas import GraphSettings, Imported, Listed, Recorded
 # Rows with no time may well recur, so they suggest a longer export only if most of them do.
 _MOST = 0.8
 
+_READ_OTHERWISE = (
+    "An earlier release imported this file, and read it differently. --replace (replace=true) "
+    "swaps all the graph's edges for the file's, as it is read now."
+)
+
+_OF_RELEASE_1 = text(
+    "SELECT digest FROM trustwalk.imports WHERE graph_id = :graph AND rows IS NULL"
+)
 _LAST = text("SELECT rows FROM trustwalk.imports WHERE graph_id = :graph ORDER BY at DESC LIMIT 1")
 _IS_KNOWN = text("SELECT true FROM trustwalk.imports WHERE graph_id = :graph AND digest = :digest")
 _REMEMBER = text("""
@@ -53,8 +61,14 @@ def import_file(
     with database.transaction() as connection:
         found = _find_graph(connection, graph, mode)
         settings = GraphSettings.model_validate(found.settings) if found else GraphSettings()
-        with open_edges(source, options, max_bytes=limit, progress=progress) as reader:
+        from_release_1 = _digests_of_release_1(connection, found, mode)
+        with open_edges(
+            source, options, max_bytes=limit, progress=progress, rereadable=bool(from_release_1)
+        ) as reader:
             staged = staging.stage(connection, reader)
+            read_otherwise = bool(from_release_1) and reader.release1_digest() in from_release_1
+        if settings.half_life_days is not None:
+            reader.note_if_undated()
         counts = staging.count(connection, staged, reader.rows, settings.combine)
 
         write = None
@@ -64,11 +78,13 @@ def import_file(
             write = BulkWrite(connection, graph, replace=mode.replace)
             found = write.graph
         added_to = None if mode.replace else found
-        repeated, notes = False, []
+        repeated = False
         if added_to and not mode.again:
-            repeated = _was_imported(connection, added_to, reader.digest)
-            if not repeated:
-                notes = _warn_of_overlap(connection, added_to, staged)
+            repeated = read_otherwise or _was_imported(connection, added_to, reader.digest)
+            if read_otherwise:
+                reader.note(_READ_OTHERWISE)
+            elif not repeated and (warning := overlap_warning(connection, added_to, staged)):
+                reader.note(warning)
 
         recorded = _unchanged(found.revision if found else 0)
         if write and not repeated:
@@ -79,12 +95,12 @@ def import_file(
             connection.execute(_REMEMBER, {"graph": write.graph.id, **entry})
         elif staged.has_ids and not repeated:
             staging.refuse_reused_id(connection, added_to.id if added_to else None)
-    bulk_writes.refresh_statistics(database, recorded)
+    bulk_writes.refresh_statistics(database, recorded.accepted)
     return Imported(
         **recorded.model_dump(),
         dry_run=mode.dry_run,
         already_imported=repeated,
-        layout=replace(reader.layout, notes=reader.layout.notes + notes),
+        layout=reader.layout,
         counts=counts,
     )
 
@@ -134,24 +150,33 @@ def _find_graph(connection: Connection, graph: str, mode: ImportMode) -> GraphRo
         return None
 
 
+def _digests_of_release_1(
+    connection: Connection, graph: GraphRow | None, mode: ImportMode
+) -> set[str]:
+    """Return the digests that can be matched only by reading a file as release 1 did."""
+    if graph is None or mode.replace or mode.again:
+        return set()
+    return set(connection.scalars(_OF_RELEASE_1, {"graph": graph.id}))
+
+
 def _was_imported(connection: Connection, graph: GraphRow, digest: str) -> bool:
     return bool(connection.scalar(_IS_KNOWN, {"graph": graph.id, "digest": digest}))
 
 
-def _warn_of_overlap(connection: Connection, graph: GraphRow, staged: Staged) -> list[str]:
-    """Return a warning if the file looks like another export of rows that the graph has."""
+def overlap_warning(connection: Connection, graph: GraphRow, staged: Staged) -> str | None:
+    """Return a warning if the staged rows look like another export of rows that the graph has."""
     if not graph.edges:
-        return []
+        return None
     timed, untimed = staging.count_already_stored(connection, staged, graph.id)
     earlier = connection.scalar(_LAST, {"graph": graph.id}) or graph.edges
     if not timed and untimed < _MOST * min(staged.rows, earlier):
-        return []
-    return [
+        return None
+    return (
         f"The graph already holds about {min(timed + untimed, staged.rows):,} of these rows and no "
-        "id tells them apart, so importing counts them twice. If this is a newer export of the "
-        "same table, import it with --replace (replace=true), even afterwards: that swaps all of "
-        "the graph's edges for the file's."
-    ]
+        "id tells them apart, so adding them counts them twice. If they are a newer export of the "
+        "same table, use --replace (replace=true), even afterwards: it swaps all the graph's "
+        "edges for these."
+    )
 
 
 def _unchanged(revision: int) -> Recorded:

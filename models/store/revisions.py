@@ -5,12 +5,13 @@ deadlock by locking edges in opposite orders.
 """
 
 import datetime
+import functools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, TextClause, text
 
 from trustwalk._limits import check_name
 from trustwalk.config.settings import Settings
@@ -31,8 +32,7 @@ _GUARD = """
 _REVISE = text("""
     WITH logged AS (
         INSERT INTO trustwalk.changes (graph_id, revision, sources)
-        SELECT :graph, :before + place, CAST(sources AS integer[])
-        FROM unnest(CAST(:sources AS text[])) WITH ORDINALITY AS change(sources, place)
+        VALUES (:graph, :revision, CAST(:sources AS integer[]))
     )
     UPDATE trustwalk.graphs
     SET revision = :revision, agents = agents + :agents, edges = edges + :edges
@@ -60,8 +60,6 @@ class GraphRow(NamedTuple):
 
 
 _FIND = f"SELECT {', '.join(GraphRow._fields)} FROM trustwalk.graphs WHERE name = :name"
-# FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
-_LOCK = f"{_GUARD}; SELECT *, {{also}} FROM ({_FIND} FOR NO KEY UPDATE) AS graph"
 
 
 @dataclass
@@ -83,21 +81,18 @@ class Write:
         ``sources`` are the agents whose ratings changed, or None if any may have. ``agents`` and
         ``edges`` are added to the graph's counts.
         """
-        return self.revise_each([sources], agents=agents, edges=edges)
-
-    def revise_each(
-        self, sources: Sequence[Sequence[int] | None], *, agents: int, edges: int
-    ) -> int:
-        """Do as :meth:`revise` for writes that share this transaction. Return the last revision."""
-        # Each list travels as text, since an array's rows must all have one length.
-        lists = [None if one is None else f"{{{','.join(map(str, one))}}}" for one in sources]
-        revision = self.graph.revision + len(lists)
-        revised = {"before": self.graph.revision, "revision": revision, "sources": lists}
         self.connection.execute(
-            _REVISE, {"graph": self.graph.id, "agents": agents, "edges": edges, **revised}
+            _REVISE,
+            {
+                "graph": self.graph.id,
+                "revision": self.next_revision,
+                "sources": None if sources is None else list(sources),
+                "agents": agents,
+                "edges": edges,
+            },
         )
         queue.after_change(self.connection, self.graph.id, self.settings)
-        return revision
+        return self.next_revision
 
 
 @contextmanager
@@ -113,10 +108,10 @@ def lock(connection: Connection, graph: str, settings: Settings) -> Write:
 
 
 def lock_and_select(
-    connection: Connection, graph: str, settings: Settings, also: str
+    connection: Connection, graph: str, settings: Settings, also: str, **parameters: object
 ) -> tuple[Write, Any]:
     """Take the graph's lock, and in the same round trip evaluate ``also``, SQL on its row."""
-    row = connection.execute(text(_LOCK.format(also=also)), {"name": check_name(graph)}).first()
+    row = connection.execute(_locking(also), {"name": check_name(graph), **parameters}).first()
     if row is None:
         raise unknown_graph(graph)
     return Write(connection, GraphRow(*row[:-1]), settings), row[-1]
@@ -133,3 +128,9 @@ def find_graph(connection: Connection, name: str) -> GraphRow:
 def unknown_graph(name: str) -> NotFoundError:
     """Return the error for a graph that does not exist."""
     return NotFoundError(f"unknown graph {name!r}")
+
+
+@functools.cache
+def _locking(also: str) -> TextClause:
+    # FOR NO KEY UPDATE lets a worker add rows that refer to the graph meanwhile.
+    return text(f"{_GUARD}; SELECT *, {also} FROM ({_FIND} FOR NO KEY UPDATE) AS graph")

@@ -23,6 +23,14 @@ STAGED = "(SELECT *, to_timestamp(epoch) AS at, 0 AS revision FROM pg_temp.stage
 BY_INDEX = "SET LOCAL enable_seqscan = off; SET LOCAL enable_nestloop = on;"
 BY_SCAN = "SET LOCAL enable_seqscan = on; SET LOCAL enable_nestloop = off;"
 
+#: SQL that combines a pair's interactions into an edge. Of two with the same time, the one that
+#: arrived later counts as the latest.
+EDGE_COLUMNS = """
+    count(*) AS interactions, sum(weight) AS total, sum(abs(weight)) AS magnitude,
+    (array_agg(weight ORDER BY at DESC, revision DESC, position DESC))[1] AS latest_weight,
+    max(at) AS latest_at
+"""
+
 _SAMPLED_ROWS = 10_000
 
 _CREATE = text("""
@@ -45,7 +53,7 @@ _COUNT = f"""
            coalesce(sum(interactions) FILTER (WHERE source = target), 0),
            (SELECT count(*) FROM pg_temp.staged_names)
     FROM (
-        SELECT source, target, {interactions.EDGE_COLUMNS} FROM {STAGED} GROUP BY source, target
+        SELECT source, target, {EDGE_COLUMNS} FROM {STAGED} GROUP BY source, target
     ) AS pair
 """
 

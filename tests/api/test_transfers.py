@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.data import shared_file
 from trustwalk import TrustGraph
+from trustwalk.models.store import loading
 
 FILE = b"from,to,value\na,b,1\na,b,3\na,c,4\nc,c,1\nc,a,-2\n"
 
@@ -218,3 +219,35 @@ def test_new_dealings_of_the_same_pairs_and_rows_with_known_ids_get_no_warning(n
         "source,target,interaction_id\nc,d,1\nc,d,2\n",
     ]:
         assert "twice" not in str(graph.post("/imports", content=file)["layout"]["notes"])
+
+
+@pytest.mark.parametrize(
+    ("file", "options"),
+    [
+        ("buyer,seller,rating_value,note\nann,bob,3,x\nann,cy,1,y\n", {}),
+        ('[{"source": "ann", "target": "bob", "data": {"weight": 3}},'
+         ' {"source": "ann", "target": "cy", "data": {"weight": 1}}]', {"skip_bad_rows": True}),
+    ],
+)  # fmt: skip
+def test_a_file_that_release_1_read_otherwise_is_still_recognised(new_graph, sql, file, options):
+    graph = new_graph([("ann", "bob"), ("ann", "cy")])
+    # Release 1 missed the weights of both files, and stored this.
+    digest = "009779389ae93cc1b635c02fbdbd10bacf2206f75399f593929dcc661daf10c6"
+    sql("INSERT INTO trustwalk.imports SELECT id, %s FROM trustwalk.graphs", digest)
+    repeat = graph.post("/imports", content=file, **options)
+    assert (repeat["already_imported"], repeat["changed"]) == (True, False)
+    assert "--replace" in repeat["layout"]["notes"][-1]
+
+    other = graph.post("/imports", content=file.replace("cy", "di"), dry_run=True)
+    assert not other["already_imported"]
+    graph.post("/imports", content=file, replace=True, **options)
+    assert weights(graph) == {("ann", "bob"): 3, ("ann", "cy"): 1}
+    assert graph.post("/imports", content=file, **options)["already_imported"]
+
+
+def test_agents_are_read_in_parts(new_graph, monkeypatch):
+    monkeypatch.setattr(loading, "_AGENTS_PER_VALUE", 2)
+    for name, last in (("even", "d"), ("odd", "e")):
+        graph = new_graph([("c", "a"), ("a", "b"), ("b", "d"), ("d", last)], name)
+        assert graph.top("c")[:2] == [("a", pytest.approx(0.85)), ("b", pytest.approx(0.85**2))]
+        assert graph.top("c")[-1][0] == last

@@ -49,7 +49,7 @@ def copy_in(connection: Connection, table: str, columns: Iterable[str], rows: by
 
 
 def read_columns(
-    connection: Connection, query: str, parameters: Mapping[str, object], **types: str
+    connection: Connection, query: str, parameters: Mapping[str, object] | None, **types: str
 ) -> dict[str, NDArray[Any]]:
     """Read a query whose columns, named and typed in order by ``types``, are never null."""
     rows = np.frombuffer(copy_out(connection, query, parameters), _row_type(types))

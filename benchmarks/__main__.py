@@ -14,6 +14,8 @@ _NAMES = (
     "jobs",
     "reads",
     "imports",
+    "writes",
+    "sync",
     "bounded",
     "workers",
     "million",

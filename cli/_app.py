@@ -26,6 +26,7 @@ from trustwalk.cli._commands import (
     score,
     seeds,
     status,
+    sync,
     transfers,
     trust,
 )
@@ -40,7 +41,12 @@ app = build_app(
     - Run the service: `trustwalk up`, then `trustwalk import market ratings.csv --wait`
     """,
     {
-        "Files": {"score": score.score, "import": transfers.import_, "export": transfers.export},
+        "Files": {
+            "score": score.score,
+            "import": transfers.import_,
+            "sync": sync.sync,
+            "export": transfers.export,
+        },
         "Ask": {
             "assess": assess.assess,
             "backtest": backtest.backtest,

@@ -35,6 +35,8 @@ from trustwalk.models.store.revisions import GraphRow
 # The most memory that reading and combining take, for each row and for each agent.
 _BYTES_PER_ROW = 200
 _BYTES_PER_AGENT = 160
+# PostgreSQL caps a value at 1 GB, which this many of the longest ids stay under.
+_AGENTS_PER_VALUE = 2_000_000
 
 # Past this many changed sources, reading everything again is as quick.
 _MOST_PATCHED = 20_000
@@ -236,15 +238,26 @@ def read_history(
 
 def read_agents(connection: Connection, graph_id: int, after: int = 0) -> tuple[list[str], Indices]:
     """Return the ids, in order, and numbers of the agents that came after a revision."""
-    # One long row is far quicker than a row an agent, and no id holds a line break.
-    names, numbers = connection.exec_driver_sql(
-        """
-        SELECT string_agg(name, E'\\n' ORDER BY name), string_agg(int4send(id), '' ORDER BY name)
-        FROM trustwalk.agents WHERE graph_id = %(graph)s AND revision > %(after)s
-        """,
-        {"graph": graph_id, "after": after},
-    ).one()
-    return names.split("\n") if names else [], np.frombuffer(numbers or b"", ">i4").astype(np.int32)
+    names: list[str] = []
+    numbers = b""
+    while len(names) % _AGENTS_PER_VALUE == 0:
+        # One long row is far quicker than a row an agent, and no id holds a line break.
+        some_names, some_numbers = connection.exec_driver_sql(
+            """
+            SELECT string_agg(name, E'\\n' ORDER BY name),
+                   string_agg(int4send(id), '' ORDER BY name)
+            FROM (
+                SELECT id, name FROM trustwalk.agents
+                WHERE graph_id = %s AND revision > %s AND name > %s ORDER BY name LIMIT %s
+            ) AS part
+            """,
+            (graph_id, after, names[-1] if names else "", _AGENTS_PER_VALUE),
+        ).one()
+        if some_names is None:
+            break
+        names += some_names.split("\n")
+        numbers += some_numbers
+    return names, np.frombuffer(numbers, ">i4").astype(np.int32)
 
 
 def locate(numbers: Indices, wanted: ArrayLike) -> Indices:

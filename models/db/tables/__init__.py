@@ -30,7 +30,7 @@ from trustwalk.models.db.tables.results import (
 )
 
 #: The newest migration, which is the only schema that this code runs on.
-SCHEMA_VERSION = "0005"
+SCHEMA_VERSION = "0006"
 
 __all__ = [
     "SCHEMA",

@@ -127,7 +127,8 @@ def _agents(rows: RawRows, columns: dict[str, int], reading: Reading) -> tuple[p
         reading.id_types.clear()
         sources = _extended("left:", sources, "", rows.lines, reading)
         return sources, _extended("right:", targets, "", rows.lines, reading)
-    if reading.options.bipartite is None and names_two_kinds(columns, rows):
+    at_start = not reading.layout.sample
+    if at_start and reading.options.bipartite is None and names_two_kinds(columns, rows):
         shared = sources.filter(pc.is_in(sources, targets))
         if len(shared) and matches(shared, r"^\d+$").all():
             named = reading.layout.columns

@@ -13,6 +13,8 @@ from trustwalk.errors import InvalidInputError
 
 # NetworkX holds the whole graph, which takes up to 40 times the file's size.
 MAX_GRAPH_FILE_BYTES = 32 * 1024**2
+# The time that NetworkX takes over a line grows with the square of its length.
+_MAX_PAJEK_LINE = 10_000
 
 _COMMENTS = r"(?:\s|[#%].*+|```.*+)*+"
 #: Each format's name in messages, and how its files start.
@@ -71,6 +73,8 @@ def _pajek_parts(text: str) -> list[list[str]]:
     sections: dict[str, list[str]] = {"*network": []}
     lines = sections["*network"]
     for line in map(str.strip, text.split("\n")):
+        if len(line) > _MAX_PAJEK_LINE:
+            raise too_large(_MAX_PAJEK_LINE, "a line of the Pajek file")
         if line.startswith("*"):
             lines = sections.setdefault(line.split()[0].lower(), [])
         elif line and not line.startswith(("%", "#", "```")):

@@ -60,7 +60,7 @@ def id_column(
         return pc.if_else(lengths > 0, texts, None)
     # R writes only its round numbers with an exponent, so those may come anywhere.
     _note_oddities(texts if (data == ord("+")).any() else texts[:SAMPLE_ROWS], _ODDITIES, reading)
-    if data.max(initial=0) > ord("9"):
+    if (data | 0x20 == ord("n")).any():  # Every marker has an N.
         _note_missing_markers(texts.filter(lengths <= _LONGEST_MARKER), reading)
     if data.max(initial=0) > 0x7F:
         _note_oddities(texts, _WIDE_ODDITIES, reading)

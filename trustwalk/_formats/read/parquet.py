@@ -2,29 +2,32 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from trustwalk._formats.read.columns import note_unread
+from trustwalk._formats.read.parquet_pages import pages
 from trustwalk._formats.read.reading import BATCH_ROWS, MAX_COLUMNS, SAMPLE_ROWS, RawRows, Reading
-from trustwalk._formats.read.source import InputFile, parsing, too_large
+from trustwalk._formats.read.source import BLOCK_BYTES, InputFile, parsing, too_large
 from trustwalk._limits import MAX_ID_BYTES
 from trustwalk.errors import InvalidInputError, LimitError
 
 # The shortest row of text, "a,b\n". Runs of equal values take almost no room in Parquet.
 _LEAST_ROW_BYTES = 4
 _CHUNK_BYTES = 32 * 1024**2
-_DELTA_ROWS = 2_000
+# What one row group may decompress to: this much, and so many times its size in the file.
+_GROUP_BYTES, _MAX_EXPANSION = 128 * 1024**2, 30
+_FOOTER_LIMITS = {"thrift_string_size_limit": 16 * 1024**2, "thrift_container_size_limit": 200_000}
 _WHAT = "the decompressed file"
 
 
 def parquet_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     reading.found(format="parquet")
     reading.place = "row"
-    return arrow_rows(_batches(source, reading), reading)
+    return arrow_rows(_joined(_batches(source, reading)), reading)
 
 
 def arrow_rows(batches: Iterable[pa.RecordBatch], reading: Reading) -> Iterator[RawRows]:
@@ -53,11 +56,28 @@ def _batches(source: InputFile, reading: Reading) -> Iterator[pa.RecordBatch]:
             yield from (batch.slice(start, step) for start in range(0, len(batch), step))
 
 
+def _joined(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Join runs of short batches, since each chunk of rows has a fixed cost."""
+    short: list[pa.RecordBatch] = []
+    size = 0
+    for batch in batches:
+        if is_short := len(batch) < BATCH_ROWS // 10:
+            short.append(pa.record_batch(list(map(_plain, batch.columns)), batch.schema.names))
+            size += short[-1].nbytes + len(batch)
+        if short and (not is_short or size > BLOCK_BYTES):
+            yield pa.concat_batches(short)
+            short, size = [], 0
+        if not is_short:
+            yield batch
+    if short:
+        yield pa.concat_batches(short)
+
+
 def _decoded(file: IO[bytes], limit: int, reading: Reading) -> Iterator[pa.RecordBatch]:
     """Check the declared sizes, and decode with text left in dictionaries until it is measured."""
     import pyarrow.parquet as pq  # slow to import, and seldom needed
 
-    declared = pq.ParquetFile(file)
+    declared = pq.ParquetFile(file, **_FOOTER_LIMITS)
     metadata = declared.metadata
     groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
     size = sum(group.total_byte_size for group in groups)
@@ -72,7 +92,7 @@ def _decoded(file: IO[bytes], limit: int, reading: Reading) -> Iterator[pa.Recor
     note_unread([name for name, kind in leaves if not _is_simple(kind)], reading)
     if not names:
         raise InvalidInputError("the Parquet file has no column of plain values")
-    # Arrow cannot read delta-encoded text into a dictionary, so that comes in small batches.
+    # Arrow cannot read delta-encoded text into a dictionary.
     deltas = {
         chunk.path_in_schema
         for group in groups
@@ -86,8 +106,26 @@ def _decoded(file: IO[bytes], limit: int, reading: Reading) -> Iterator[pa.Recor
         buffer_size=1024**2,
         pre_buffer=False,
     )
-    rows = _DELTA_ROWS if deltas else min(BATCH_ROWS, _CHUNK_BYTES // (8 * len(names)))
-    yield from reader.iter_batches(rows, columns=names, use_threads=False)
+    for index, group in enumerate(groups):
+        row_bytes = _measure(file, group, set(names))
+        rows = max(1, min(BATCH_ROWS, int(_GROUP_BYTES / (row_bytes + 32 * len(names)))))
+        yield from reader.iter_batches(rows, [index], names, use_threads=False)
+
+
+def _measure(file: IO[bytes], group: Any, names: set[str]) -> float:
+    """Refuse a row group that would decompress too far. Return the most that a row may take."""
+    stored = size = 0
+    row_bytes = 0.0
+    for chunk in map(group.column, range(group.num_columns)):
+        if chunk.path_in_schema in names:
+            longest = 0.0
+            for page in pages(file, chunk):
+                stored, size = stored + page.stored_bytes, size + page.size
+                longest = max(longest, page.value_bytes)
+            row_bytes += longest
+    if size > (limit := _GROUP_BYTES + _MAX_EXPANSION * min(stored, file.seek(0, 2))):
+        raise too_large(limit, "a decompressed row group")
+    return row_bytes
 
 
 def _leaves(name: str, kind: pa.DataType) -> Iterator[tuple[str, pa.DataType]]:

@@ -16,6 +16,7 @@ from trustwalk._formats.read.compound_names import names_key_columns
 from trustwalk._formats.read.grid import Cells, grid_rows
 from trustwalk._formats.read.reading import MAX_COLUMNS, RawRows, Reading, mask, option
 from trustwalk._formats.read.source import BLOCK_BYTES, InputFile, parsing, too_large
+from trustwalk._formats.read.workbook_memory import load_workbook
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError, LimitError, TooLargeError
 
@@ -30,8 +31,6 @@ _ERRORS = pa.array(["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#
 
 
 def workbook_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
-    import openpyxl  # slow to import, and seldom needed
-
     reading.found(format="xlsx")
     reading.place = "row"
     file = source.seekable()
@@ -39,7 +38,7 @@ def workbook_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
     with parsing(_WHAT):
         _check_archive(file, min(source.limit, MAX_WORKBOOK_BYTES))
-        workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        workbook = load_workbook(file)
         sheet = _choose_sheet(workbook.worksheets, reading)
     reading.found(sheet=sheet.title)
     for rows in grid_rows(_cells(sheet, source.limit, reading), reading):

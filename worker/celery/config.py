@@ -34,6 +34,8 @@ def make_app(settings: Settings, *, timeout_seconds: float) -> Celery:
             **broker.options,
             "socket_keepalive": True,
             "max_retries": 0,
+            # A worker drops a connection that has been silent for this long, or at most twice that.
+            "health_check_interval": 5,
             # Acknowledge in memory. An acknowledgement that fails to reach Redis holds a slot for
             # good, so a worker that was busy during an outage would never fetch again.
             "ack_emulation": False,

@@ -2,7 +2,9 @@
 
 import logging
 import time
+import warnings
 
+from celery.exceptions import CPendingDeprecationWarning
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from kombu import Connection
@@ -16,6 +18,11 @@ _RETRY_SECONDS = 0.5
 
 class EagerConsumer(Consumer):  # type: ignore[misc]
     """A consumer that reconnects twice a second. Celery's own pauses grow to half a minute."""
+
+    def start(self) -> None:
+        # Celery's own set-up turns this on. It would warn of a default that we have chosen.
+        warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
+        super().start()
 
     def ensure_connected(self, conn: Connection) -> Connection:
         """Wait for a broker that can carry messages, and say once why it cannot."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
 from celery import Celery
-from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
+from celery.exceptions import SecurityWarning
 from pydantic import SecretStr
 
 from trustwalk.config.settings import Settings
@@ -89,8 +89,7 @@ def _export_settings(settings: Settings) -> None:
 def _silence_celery_warnings() -> None:
     # Its alarm about running as root concerns pickle, which no message here may use.
     os.environ.setdefault("C_FORCE_ROOT", "1")
-    for category in (SecurityWarning, CPendingDeprecationWarning):
-        warnings.filterwarnings("ignore", category=category)
+    warnings.filterwarnings("ignore", category=SecurityWarning)
 
 
 def _check_in(database: Database, role: Role, stopped: threading.Event) -> None:

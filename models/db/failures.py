@@ -46,7 +46,10 @@ def _driver_error(error: BaseException | None) -> BaseException | None:
 
 
 def _as_trustwalk_error(error: BaseException | None) -> TrustwalkError | None:
-    code, cause = getattr(error, "pgcode", None), str(error).strip().partition("\n")[0]
+    code = getattr(error, "pgcode", None)
+    # Later lines may quote an agent's id. But of a list of hosts, each has a line of its own.
+    first, *later = str(error).strip().split("\n")
+    cause = "; ".join([first, *(line for line in later if line.startswith("connection to server"))])
     match code:
         case codes.NUMERIC_VALUE_OUT_OF_RANGE if "overflow" in cause:
             return InvalidInputError(

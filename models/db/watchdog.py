@@ -11,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 import psycopg2
@@ -25,7 +25,7 @@ _ASKING_SECONDS = 2
 # How long a wait may go without a sign of life. A transaction gets longer while the server cannot
 # be asked about it, since it may have much work to lose.
 _USUAL_SECONDS = 4
-_UNREACHABLE_SECONDS = 8
+_UNREACHABLE_SECONDS = 10
 _UNKNOWN_SECONDS = 60
 
 # The columns are null or 'disabled' where the server does not show a backend's activity.
@@ -47,10 +47,17 @@ class _State(enum.Enum):
     TRANSFERRING = enum.auto()
     #: It never got the statement, or has answered it.
     IDLE = enum.auto()
-    #: No new connection reaches the server.
+    #: A new connection gets no answer.
     UNREACHABLE = enum.auto()
-    #: The server turns new connections away, or a pooler has none to spare.
+    #: New connections are turned away, or a pooler has none to spare.
     UNKNOWN = enum.auto()
+
+
+class _Timeout(NamedTuple):
+    """The latest attempt to connect, if it got no answer."""
+
+    at: float
+    message: str
 
 
 class Watchdog:
@@ -63,7 +70,7 @@ class Watchdog:
         self._abandoned: deque[Transaction] = deque(maxlen=100)
         self._lock = threading.Lock()
         self._watching = False
-        self._timed_out: str | None = None
+        self._timeout: _Timeout | None = None
         self._retrying = threading.Lock()
 
     def connect(self) -> WatchedConnection:
@@ -71,27 +78,34 @@ class Watchdog:
 
         Otherwise every request would hold a thread for the whole timeout, and the queue would grow.
         """
-        if (failure := self._timed_out) is None:
+        if (timeout := self._timeout) is None:
             return self._connect()
-        if not self._retrying.acquire(blocking=False):
-            raise psycopg2.OperationalError(failure)
+        if time.monotonic() < timeout.at + _TICK_SECONDS or not self._retrying.acquire(False):
+            raise psycopg2.OperationalError(timeout.message)
         try:
             return self._connect()
         finally:
             self._retrying.release()
 
     def _connect(self) -> WatchedConnection:
-        try:
-            connection = _open(self._arguments)
-        except psycopg2.OperationalError as error:
-            self._timed_out = str(error) if "timeout expired" in str(error) else None
-            raise
-        self._timed_out = None
+        connection = self._open()
         with self._lock:
             self._connections.add(connection)
             if not self._watching:
                 self._watching = True
                 threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
+        return connection
+
+    def _open(self) -> WatchedConnection:
+        try:
+            connection: WatchedConnection = psycopg2.connect(
+                **self._arguments, connection_factory=WatchedConnection
+            )
+        except psycopg2.OperationalError as error:
+            silent = "timeout expired" in str(error)
+            self._timeout = _Timeout(time.monotonic(), str(error)) if silent else None
+            raise
+        self._timeout = None
         return connection
 
     def _watch(self) -> None:
@@ -131,10 +145,9 @@ class Watchdog:
     def _ask(self, connections: Sequence[WatchedConnection]) -> list[_State]:
         """Learn the state of each connection's statement, and end the abandoned transactions."""
         try:
-            asker = _open({**self._arguments, "connect_timeout": _ASKING_SECONDS})
-        except psycopg2.Error as error:
-            state = _State.UNKNOWN if "FATAL:" in str(error) else _State.UNREACHABLE
-            return [state] * len(connections)
+            asker = self._open()
+        except psycopg2.Error:
+            return [_State.UNREACHABLE if self._timeout else _State.UNKNOWN] * len(connections)
         asker.wait = wait = Wait()
         deadline = threading.Timer(_ASKING_SECONDS, asker.cut, [wait])
         with closing(asker):
@@ -158,13 +171,6 @@ class Watchdog:
             self._abandoned.clear()
             with suppress(psycopg2.Error):
                 cursor.execute(_TERMINATE, {"abandoned": abandoned})
-
-
-def _open(arguments: Mapping[str, Any]) -> WatchedConnection:
-    connection: WatchedConnection = psycopg2.connect(
-        **arguments, connection_factory=WatchedConnection
-    )
-    return connection
 
 
 def _is_quiet(connection: WatchedConnection, wait: Wait) -> bool:

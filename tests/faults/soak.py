@@ -87,7 +87,7 @@ def fill_disk_in_an_import(system, traffic, rng):
 
 
 def silence_a_job(system, traffic, rng):
-    _caught_worker(system, traffic, rng, lambda *_: system.link.silence())
+    _caught_worker(system, traffic, rng, lambda *_: silence_connections(system))
 
 
 def silence_an_import(system, traffic, rng):
@@ -95,8 +95,13 @@ def silence_an_import(system, traffic, rng):
         with system.gate(rng.choice(("importing", "imported")), traffic.graph) as gate:
             retried = client.submit(traffic.import_rows, traffic.random_rows(rng, 100))
             gate.reached()
-            system.link.silence()
+            silence_connections(system)
         retried.result()
+
+
+def silence_connections(system):
+    system.link.drop_silent()  # of the time before, or the server would run out of connections
+    system.link.silence()
 
 
 def turn_read_only(system):
@@ -144,7 +149,7 @@ BLIND = {
     "kill_api": (0.08, lambda system: system.api.kill()),
     "kill_beat": (0.08, lambda system: system.beat.kill()),
     "kill_every_worker": (0.05, lambda system: [worker.kill() for worker in system.workers]),
-    "silence_connections": (0.3, lambda system: system.link.silence()),
+    "silence_connections": (0.3, silence_connections),
     "kill_pooler": (0.4, lambda system: system.pooler.kill()),
     "freeze_database": (0.5, lambda system: system.postgres.signal_all(signal.SIGSTOP)),
     "freeze_database_for_long": (0.05, freeze_database_past_the_deadlines),

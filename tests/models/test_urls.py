@@ -5,6 +5,7 @@ from psycopg2.extensions import parse_dsn
 
 from trustwalk.cli._stack.ports import free_port
 from trustwalk.config.settings import load_settings
+from trustwalk.errors import UnavailableError
 from trustwalk.models.db.database import Database
 from trustwalk.models.db.urls import parse_url, url_for_role
 
@@ -45,3 +46,10 @@ def test_what_only_sqlalchemy_reads_still_works():
         "dbname": "app",
         "options": "-c jit=off",
     }
+
+
+def test_each_host_that_fails_is_named():
+    ports = free_port(), free_port()
+    settings = load_settings(database_url="postgresql://u@127.0.0.1:{},127.0.0.1:{}".format(*ports))
+    with pytest.raises(UnavailableError, match="port {} failed.*port {} failed".format(*ports)):
+        Database(settings).check_schema()

@@ -48,13 +48,12 @@ class Link:
         self._listener.close()
 
     def silence(self):
-        """Swallow all that the open connections send, their closing too. New ones work.
+        """Swallow all that the open connections send, their closing too. New ones work."""
+        self._silent |= self._open
 
-        Those that an earlier call silenced are dropped, or the server would run out of connections.
-        """
+    def drop_silent(self):
         for end in list(self._silent):
             _hang_up(end)
-        self._silent |= self._open
 
     def _accept(self):
         with suppress(OSError):

@@ -1,9 +1,10 @@
-"""Every source's exact top 100 on the real networks, and the cost of a first run."""
+"""Every source's exact top 100 on the real networks and on a star, and the cost of a first run."""
 
 import functools
 import os
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -24,11 +25,13 @@ from benchmarks.harness import (
     timed,
     yardstick,
 )
+from tests.support.stack import CHAIN_SCORE, Up, score_a_chain
 from trustwalk import ScoreTable, TrustGraph
 
 K = 100
 _TOLERANCE = 1e-9
 _CHECKED_TARGETS = 24
+_STAR_AGENTS = 20_000
 
 
 class _Target(NamedTuple):
@@ -52,6 +55,7 @@ def run() -> Iterator[Result]:
         for work in ("first table ever, compiling", "first table of a process, from the cache"):
             seconds, peak = isolated(_small_table_seconds)
             yield Result(f"Kernels: {work}", seconds, in_d(seconds), peak)
+    yield _first_score()
     _small_table_seconds()
     for target in _TARGETS:
         (seconds, peak, error), _ = isolated(_measure, target)
@@ -65,10 +69,47 @@ def run() -> Iterator[Result]:
             f"{target.text}, 1e-9",
             met and error <= _TOLERANCE,
         )
+    (small, large), peak = isolated(_star_seconds)
+    yield Result(
+        f"A two-way star of {10 * _STAR_AGENTS:,} agents: graph.table(k={K})",
+        large,
+        f"{large / small:.1f} times one of {_STAR_AGENTS:,}",
+        peak,
+        target="15 times",
+        met=large <= 15 * small,
+    )
+
+
+def _first_score() -> Result:
+    """Time the first write to `trustwalk up` until its score is stored, with no kernel cached."""
+    defaults = {"TRUSTWALK_DEBOUNCE_SECONDS": "1", "TRUSTWALK_WORKER_PROCESSES": "2"}
+    with (
+        tempfile.TemporaryDirectory() as home,
+        Up(Path(home), variables=defaults).start(NUMBA_CACHE_DIR=f"{home}/kernels") as stack,
+        stack.api() as api,
+    ):
+        seconds, score = timed(lambda: score_a_chain(api, "first"))
+    return Result(
+        'The first score after "ready", with nothing compiled',
+        seconds,
+        in_d(seconds),
+        target="D",
+        met=seconds <= yardstick() and score == CHAIN_SCORE,
+    )
+
+
+def _star_seconds() -> list[float]:
+    _small_table_seconds()
+    seconds = []
+    for size in (_STAR_AGENTS, 10 * _STAR_AGENTS):
+        spokes = [("hub", str(agent)) for agent in range(size - 1)]
+        graph = TrustGraph.from_edges(spokes + [spoke[::-1] for spoke in spokes])
+        seconds.append(timed(functools.partial(graph.table, k=K, method="exact"), 3)[0])
+    return seconds
 
 
 def _small_table_seconds() -> float:
-    edges = [(str(agent), str(agent * by % 101), 1.0) for agent in range(101) for by in (2, 3)]
+    edges = [(str(agent), str(agent * by % 211), 1.0) for agent in range(211) for by in (2, 3)]
     return timed(lambda: TrustGraph.from_edges(edges).table(k=K))[0]
 
 

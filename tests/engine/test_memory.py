@@ -65,5 +65,6 @@ def test_a_tensor_that_does_not_fit_is_refused_but_its_slices_are_not(control_gr
 
 
 def test_a_huge_sparse_chain_is_refused_before_it_is_made_dense():
-    with pytest.raises(LimitError, match="1,000,000 rows needs 24,000,000 MB"):
-        MarkovChain(scipy.sparse.eye_array(1_000_000))
+    ring = scipy.sparse.eye_array(200_000, k=1) + scipy.sparse.eye_array(200_000, k=-199_999)
+    with pytest.raises(LimitError, match="needs 960,000 MB"):
+        MarkovChain(ring).fundamental_matrix(0)

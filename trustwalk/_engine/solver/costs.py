@@ -41,9 +41,9 @@ _BLOCK_SCORES = 1 << 22
 _SAMPLED_BATCHES = 8
 
 # With fewer walks than this, many sources would fail the test of the bound and be sampled again.
-_LEAST_WALKS = 3200
+_LEAST_WALKS = 2600
 # What may be spent on walks to order small scores better: for each source, and for all of them.
-# Hubs may take three times that, or a quarter of the time that the walks take.
+# Hubs may take three times that, or as long as the least walks take.
 _SOURCE_ALLOWANCE_SECONDS, _ALLOWANCE_SECONDS = 0.006, 1.2
 _MOST_HUBS, _MOST_HUB_BYTES, _HUB_SCORE_BYTES = 2048, 320 * 10**6, 2
 
@@ -126,13 +126,15 @@ def choose_effort(
     """
     size, walk_seconds = transitions.shape[0], _walk_seconds(transitions, continuation)
     allowance = min(sources * _SOURCE_ALLOWANCE_SECONDS, _ALLOWANCE_SECONDS)
-    walks = max(min(allowance / max(sources, 1) / walk_seconds, transitions.nnz), _LEAST_WALKS)
-    affordable = max(3 * allowance, sources * walks * walk_seconds / 4) / _hub_seconds(
-        transitions, continuation
-    )
+    walks = min(allowance / max(sources, 1) / walk_seconds, transitions.nnz)
+
+    seconds = max(3 * allowance, sources * _LEAST_WALKS * walk_seconds)
+    affordable = seconds / _hub_seconds(transitions, continuation)
     fitting = min(spare_bytes, _MOST_HUB_BYTES) / (_HUB_SCORE_BYTES * max(size, 1))
-    hubs = min(affordable, fitting, size / 8, _MOST_HUBS)
-    return Effort(walks, max(int(hubs / LANES), 0) * LANES)
+    most = min(fitting, size / 8, _MOST_HUBS)
+    # More walks make up for the hubs that there is no time for.
+    least_walks = _LEAST_WALKS if affordable >= most else 2 * _LEAST_WALKS
+    return Effort(max(walks, least_walks), max(int(min(affordable, most) / LANES), 0) * LANES)
 
 
 def bounded_cost(

@@ -31,8 +31,8 @@ from trustwalk._engine.solver.sparse_rows import SparseRows
 PROVEN_ERROR = 0.010
 CONFIDENCE = 0.99
 
-# An estimate stays within this many standard deviations of the hits, so enough walks always pass.
-_MOST_DEVIATIONS = 3.0
+# An estimate that fails the test is moved to the hits in this many equal parts.
+_RETREATS = 4
 
 
 @bare_kernel
@@ -58,6 +58,25 @@ def shortfall(hits: float, mean: float, walks: float, strictness: float) -> floa
     if hits < walks:
         evidence += (walks - hits) * math.log((walks - hits) / (walks - mean))
     return math.log(strictness * walks / mean) / max(evidence, 1e-9)
+
+
+@bare_kernel
+def _passing_estimate(
+    estimate: float, hits: float, slack: float, walks: float, strictness: float
+) -> tuple[float, float]:
+    """Move an estimate towards the hits until all beyond ``slack`` of it is ruled out.
+
+    Return it with its :func:`shortfall`, which is over 1 if even the hits themselves fail.
+    """
+    lacking = 2.0
+    for left in range(_RETREATS, -1, -1):
+        tried = hits + (estimate - hits) * left / _RETREATS
+        if abs(tried - hits) + 1 <= slack:
+            above = shortfall(hits, tried + slack, walks, strictness)
+            lacking = max(above, shortfall(hits, tried - slack, walks, strictness))
+            if lacking <= 1:
+                return tried, lacking
+    return hits, lacking
 
 
 @bare_kernel
@@ -117,15 +136,10 @@ def _offer_estimates(
         elif share < 0:
             continue
         else:
-            estimate = trust * hits + (1 - trust) * share * drawn.hits
-        if abs(estimate - hits) > _MOST_DEVIATIONS:
-            most = _MOST_DEVIATIONS * math.sqrt(hits + 1)
-            estimate = min(max(estimate, hits - most), hits + most)
+            estimate = trust * hits + (1 - trust) * min(share * drawn.hits, walks)
         if hits > few or estimate > slack:
-            if abs(estimate - hits) + 1 > slack:
-                worst = max(worst, 2.0)
-            worst = max(worst, shortfall(hits, estimate + slack, walks, strictness))
-            worst = max(worst, shortfall(hits, estimate - slack, walks, strictness))
+            estimate, lacking = _passing_estimate(estimate, hits, slack, walks, strictness)
+            worst = max(worst, lacking)
         score = min(exact + drawn.weight * estimate, 1.0)
         if score > threshold and agent != source and offer(lists, row, int32(agent), score):
             threshold = lists.scores[row, 0] * TIE
@@ -177,7 +191,7 @@ def estimate_rankings(
             worst = _offer_estimates(source, drawn, hubs, strict, tally, lists, row)
             if worst <= 1:
                 break
-            effort *= min(max(1.5 * worst, 2.0), 16.0)
+            effort *= min(max(1.25 * worst, 1.5), 32.0)
             attempt, counter = attempt + 1, drawn.counter
         count = lists.counts[row]
         is_cut = count == lists.targets.shape[1]

@@ -24,7 +24,7 @@ from trustwalk.errors import InvalidInputError, LimitError
 
 # "auto" is exact if that takes one core at most this long, or this many times the bounded method.
 _MOST_EXACT_SECONDS = 1800.0
-_MOST_EXACT_RATIO = 14.0
+_MOST_EXACT_RATIO = 17.0
 
 # Once elimination has multiplied the edges by this factor and added this many more, the core is
 # taken to be at least _STILL_TO_SHRINK of the agents that are left.

@@ -1,13 +1,16 @@
 """Graphs kept in memory for the questions that need a solve."""
 
 import threading
+from bisect import bisect_left
 from collections import OrderedDict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
+from trustwalk._arrays import Indices
 from trustwalk._internal import Factors, TrustChain, TrustGraph, chain_of
 from trustwalk.config.settings import Settings
 from trustwalk.models.store import loading, snapshot_arrays, snapshots
@@ -23,8 +26,13 @@ class CachedGraph:
     data: GraphData
     graph: TrustGraph
     #: The snapshot that it was loaded from; None if it was read from the ratings themselves.
-    snapshot_id: int | None = None
+    snapshot: Snapshot | None = None
     factors: Factors | None = None
+
+    @property
+    def snapshot_id(self) -> int | None:
+        """The id of ``snapshot``."""
+        return None if self.snapshot is None else self.snapshot.id
 
     @cached_property
     def chain(self) -> TrustChain:
@@ -35,6 +43,22 @@ class CachedGraph:
     def stand_ins(self) -> frozenset[str]:
         """The made-up ids of the agents that had been removed by the time it was loaded."""
         return frozenset(agent for agent in self.data.agents if snapshots.REMOVED in agent)
+
+    @cached_property
+    def flags(self) -> frozenset[str]:
+        """The agents that were flagged at its revision."""
+        return frozenset(self.graph.flags)
+
+    def agent_numbered(self, number: int) -> str | None:
+        """Return the id of the agent that the tables know by this number, if the graph has it."""
+        order, numbers = self._by_number, self.data.numbers
+        place = bisect_left(range(len(order)), number, key=lambda at: int(numbers[order[at]]))
+        found = place < len(order) and numbers[order[place]] == number
+        return self.data.agents[int(order[place])] if found else None
+
+    @cached_property
+    def _by_number(self) -> Indices:
+        return np.argsort(self.data.numbers)
 
 
 class _Key(NamedTuple):
@@ -93,7 +117,7 @@ class GraphCache:
         factors = snapshot_arrays.load_factors(connection, snapshot.id, diagonals.get("base"))
         bounded = snapshot.solver == "bounded"
         graph = data.as_graph(diagonals, bounded=bounded, memory_bytes=self._memory_bytes)
-        return CachedGraph(data, graph, snapshot.id, factors)
+        return CachedGraph(data, graph, snapshot, factors)
 
     def _get(self, graph: GraphRow, snapshot_id: int | None) -> CachedGraph | None:
         key = _key(graph, snapshot_id)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from trustwalk._vocabulary import Variant
+from trustwalk._vocabulary import MethodChoice, Variant
 from trustwalk.models.store.agents import AgentRow
 from trustwalk.schemas._answers import Stamp
 from trustwalk.schemas._questions import Avoidance, Question
@@ -36,11 +36,11 @@ class QuestionContext:
         """The fields that an exact answer carries."""
         return {"revision": self.cached.data.revision, "stale": self.stale}
 
-    def estimate_stamp(self, targets: int | None, variant: Variant) -> Stamp:
+    def estimate_stamp(self, targets: int | None, choice: MethodChoice = "auto") -> Stamp:
         """Return the stamp of a batch of so many targets, or for None of a source's ranking."""
         from trustwalk._internal import accuracy_of
 
-        method, bound, confidence = accuracy_of(self.graph, targets, variant)
+        method, bound, confidence = accuracy_of(self.graph, targets, method=choice)
         return {**self.stamp, "method": method, "error_bound": bound, "confidence": confidence}
 
     def has(self, agent: str) -> bool:

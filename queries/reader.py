@@ -83,6 +83,5 @@ def _context(
     revision = cached.data.revision
     stale = graph.revision > revision
     flagged = lookups.flagged_agents(connection, graph.id, revision) if stale else set()
-    newly_flagged = flagged.difference(cached.graph.flags) if flagged else flagged
     removed = cached.stand_ins if graph.removed_revision > revision else ()
-    return QuestionContext(cached, stale, known, newly_flagged, removed)
+    return QuestionContext(cached, stale, known, flagged - cached.flags, removed)

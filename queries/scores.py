@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from trustwalk._limits import TIE
+from trustwalk._vocabulary import MethodChoice
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors
 from trustwalk.models.store import lookups
@@ -16,7 +18,6 @@ from trustwalk.schemas import (
     BatchScore,
     BatchScores,
     PageQuery,
-    PairQuery,
     RankedScore,
     RankedSource,
     RankedTarget,
@@ -26,17 +27,18 @@ from trustwalk.schemas import (
     TopQuery,
     Trusters,
     TrustersQuery,
+    TrustQuery,
 )
 from trustwalk.schemas._answers import Stamp
-from trustwalk.schemas._questions import RankingQuestion, SourceQuestion
+from trustwalk.schemas._questions import RankingQuestion, SourceQuestion, needs_solve
 
 
-def pair(reader: Reader, graph: str, query: PairQuery) -> Score:
-    """Return one score. It is exact even where the stored ones are estimates."""
-    stored = lookups.scores(reader.database, graph, query, [query.target])
-    if stored is None or stored[0]["method"] != "exact":
-        stored = _solve(reader, graph, query, [query.target])
-    stamp, (score,) = stored
+def pair(reader: Reader, graph: str, query: TrustQuery) -> Score:
+    """Return one score. Unless a bounded one is asked for, it is exact whatever is stored."""
+    method: MethodChoice = "bounded" if query.method == "bounded" else "exact"
+    fields = query.model_dump(exclude={"target", "method"}, exclude_defaults=True)
+    as_batch_of_one = BatchQuery(**fields, targets=[query.target], method=method)
+    stamp, (score,) = _scores(reader, graph, as_batch_of_one)
     if score is None:
         raise UnknownAgentError(query.target)
     return Score(
@@ -46,8 +48,7 @@ def pair(reader: Reader, graph: str, query: PairQuery) -> Score:
 
 def batch(reader: Reader, graph: str, query: BatchQuery) -> BatchScores:
     """Return a source's score of each target. An unknown target spoils only its own row."""
-    stored = lookups.scores(reader.database, graph, query, query.targets)
-    stamp, scores = stored or _solve(reader, graph, query, query.targets)
+    stamp, scores = _scores(reader, graph, query)
     rows = as_batch(query.targets, scores)
     return BatchScores(**stamp, source=query.source, variant=query.variant, scores=rows)
 
@@ -68,7 +69,7 @@ def rank(reader: Reader, graph: str, query: RankQuery) -> RankedScore:
             )
         if not (context.shows(source, variant) and context.shows(target, variant)):
             found = replace(found, score=_unscored(context, query, target))
-        stamp = context.estimate_stamp(None, variant)
+        stamp = context.estimate_stamp(None)
     return RankedScore(**stamp, source=source, target=target, variant=variant, **asdict(found))
 
 
@@ -77,28 +78,15 @@ def top(reader: Reader, graph: str, query: TopQuery) -> Ranking:
     stored = lookups.ranking(reader.database, graph, query)
     if stored is not None:
         return stored
-    names = [query.source, *query.avoid]
-    with reader.solving(graph, query, names) as context:
-
-        def best(k: int) -> Sequence[tuple[str, float]]:
-            if not context.shows(query.source, query.variant):
-                return []
-            return context.graph.top(
-                query.source, k, **context.keywords(query), **filters_of(query)
-            )
-
-        hidden = context.hidden(query.variant)
-        if query.unrated:
-            # Like a flag, a new rating counts at once.
-            hidden |= lookups.rated_agents(reader.database, context.known[query.source].id)
-        rows, cursor = page_of(context, query, hidden, best)
-        return Ranking(
-            **context.estimate_stamp(None, query.variant),
-            source=query.source,
-            variant=query.variant,
-            scores=as_targets(rows),
-            next_cursor=cursor,
-        )
+    with reader.solving(graph, query, [query.source, *query.avoid]) as context:
+        stamp, page = _solve_ranking(reader, context, query)
+    return Ranking(
+        **stamp,
+        source=query.source,
+        variant=query.variant,
+        scores=as_targets(page.rows),
+        next_cursor=page.next_cursor,
+    )
 
 
 def trusters(reader: Reader, graph: str, query: TrustersQuery) -> Trusters:
@@ -163,22 +151,64 @@ def as_targets(rows: Sequence[Ranked]) -> list[RankedTarget]:
     return [RankedTarget(target=row.agent, score=row.score, rank=row.rank) for row in rows]
 
 
-def _solve(
-    reader: Reader, graph: str, query: SourceQuestion, targets: Sequence[str]
-) -> tuple[Stamp, list[float | None]]:
-    source, variant = query.source, query.variant
+def _scores(reader: Reader, graph: str, query: BatchQuery) -> tuple[Stamp, list[float | None]]:
+    """Return each target's score, looked up or solved, or None for an unknown target."""
+    if stored := lookups.scores(reader.database, graph, query):
+        return stored
+    source, targets, variant = query.source, query.targets, query.variant
     with reader.solving(graph, query, [source, *query.avoid], optional=targets) as context:
         found: dict[str, float] = {}
         wanted = [target for target in dict.fromkeys(targets) if context.shows(target, variant)]
-        if context.shows(source, variant) and len(wanted) == 1:
-            found[wanted[0]] = context.graph.trust(source, wanted[0], **context.keywords(query))
-        elif context.shows(source, variant) and wanted:
-            scores = context.graph.trust_many(source, wanted, **context.keywords(query))
-            found = dict(zip(wanted, scores, strict=True))
-        else:
+        keywords = context.keywords(query)
+        if not context.shows(source, variant):
             found[source] = _unscored(context, query, source)
-        stamp = context.estimate_stamp(len(wanted), variant)
+        elif len(wanted) == 1:
+            found[wanted[0]] = context.graph.trust(
+                source, wanted[0], method=query.method, **keywords
+            )
+        elif wanted:
+            scores = context.graph.trust_many(source, wanted, method=query.method, **keywords)
+            found = dict(zip(wanted, scores, strict=True))
+        stamp = context.estimate_stamp(len(wanted), query.method)
     return stamp, [found.get(target, 0) if target in context.known else None for target in targets]
+
+
+def _solve_ranking(
+    reader: Reader, context: QuestionContext, query: TopQuery
+) -> tuple[Stamp, RankedPage]:
+    stamp = context.estimate_stamp(None, query.method)
+    if not context.shows(query.source, query.variant):
+        return stamp, RankedPage([], None)
+    source, hidden = context.known[query.source].id, context.hidden(query.variant)
+    if query.unrated:
+        # Like a flag, a new rating counts at once.
+        hidden |= lookups.rated_agents(reader.database, source)
+
+    # A stored estimate is ordered a little differently from a solved one. So that the pages past
+    # it neither skip nor repeat an agent, the solved ranking starts with the stored one.
+    head: list[tuple[str, float]] = []
+    snapshot = context.cached.snapshot
+    may_be_stored = not needs_solve(query) and query.method != "exact"
+    if snapshot and snapshot.method != "exact" and may_be_stored:
+        stored = lookups.stored_list(reader.database, snapshot, source, query.variant)
+        # A list that lags can hold agents whom the snapshot has since lost, or counts as flagged.
+        head = [(context.cached.agent_numbered(number) or "", score) for number, score in stored]
+        shut_out = () if query.variant == "base" else context.cached.flags
+        hidden |= {agent for agent, _ in head if not agent or agent in shut_out}
+    if head and snapshot:
+        bound = max(snapshot.error_bound, stamp["error_bound"])
+        confidence = min(snapshot.confidence, stamp["confidence"])
+        stamp |= {"method": "bounded", "error_bound": bound, "confidence": confidence}
+
+    def best(k: int) -> Sequence[tuple[str, float]]:
+        keywords = context.keywords(query) | filters_of(query)
+        solved = context.graph.top(query.source, k + len(head), method=query.method, **keywords)
+        listed, lowest = dict(head), head[-1][1] if head else 1
+        rest = [(agent, min(score, lowest)) for agent, score in solved if agent not in listed]
+        prefix, least = query.prefix or "", query.min_score * TIE
+        return [row for row in head + rest if row[0].startswith(prefix) and row[1] >= least]
+
+    return stamp, page_of(context, query, hidden, best)
 
 
 def _unscored(context: QuestionContext, query: SourceQuestion, target: str) -> float:

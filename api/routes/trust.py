@@ -28,9 +28,9 @@ async def top(
 
 @router.get("", openapi_extra=needs("read"))
 async def trust(
-    request: Request, graph: Name, query: Annotated[schemas.PairQuery, Query()]
+    request: Request, graph: Name, query: Annotated[schemas.TrustQuery, Query()]
 ) -> schemas.Score:
-    """One pair's exact score, stored or not."""
+    """One pair's score, stored or not. It is exact unless `method` is `bounded`."""
     return await service_of(request).ask(scores.pair, graph, query)
 
 

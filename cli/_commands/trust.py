@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from trustwalk._vocabulary import MethodChoice
 from trustwalk.cli._options import (
     AsRows,
     Avoid,
@@ -55,6 +56,9 @@ def trust(
     unrated: Annotated[
         bool, typer.Option("--unrated", help="Rank only those whom SOURCE has not yet rated.")
     ] = False,
+    method: Annotated[
+        MethodChoice, typer.Option(help="`bounded` allows a quick estimate; `exact` refuses one.")
+    ] = "auto",
     top: Top,
     format: AsRows = "table",
     freshness: Freshness,
@@ -71,9 +75,9 @@ def trust(
     - `trustwalk trust market alice bob --fresh --format json`
     """
     from trustwalk.queries import scores
-    from trustwalk.schemas import BatchQuery, PairQuery, TopQuery
+    from trustwalk.schemas import BatchQuery, TopQuery, TrustQuery
 
-    fields = given(avoiding, freshness, source=source)
+    fields = given(avoiding, freshness, source=source, method=method)
     if not targets:
         wanted = TopQuery(**fields, **given(filters), unrated=unrated)
         ranking = ask_pages(scores.top, graph, wanted, top, "scores")
@@ -89,7 +93,7 @@ def trust(
         )
     query = BatchQuery(**fields, targets=targets)
     if len(targets) == 1:
-        pair = ask(scores.pair, graph, PairQuery(**fields, target=query.targets[0]))
+        pair = ask(scores.pair, graph, TrustQuery(**fields, target=query.targets[0]))
         show_rows(pair, format, [pair], _PAIR)
         return
     show_batch(ask(scores.batch, graph, query), format, _PAIR)

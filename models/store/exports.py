@@ -12,7 +12,7 @@ from trustwalk._formats.write import write_rows
 from trustwalk._vocabulary import Centrality, Variant
 from trustwalk.errors import ConflictError
 from trustwalk.models.db.database import Database, set_local
-from trustwalk.models.store import graphs, loading, revisions, snapshots
+from trustwalk.models.store import graphs, revisions, snapshots
 from trustwalk.models.store.edges import NET_WEIGHT
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.schemas import ExportKind, ExportQuery
@@ -82,12 +82,12 @@ def export(
 
 def _query(kind: ExportKind, graph: GraphRow, variant: Variant) -> str:
     if kind == "edges":
-        rules = loading.rules_of(graph.settings)
-        # Decay and neutral apply to each term of a sum, so edges would import back to other scores.
-        if loading.needs_interactions(rules) or (rules.neutral and rules.combine == "sum"):
+        combine, half_life = graph.settings["combine"], graph.settings["half_life_days"]
+        # Decay and `neutral` apply to each term of a sum, so edges would import to other scores.
+        if combine == "sum" and (half_life is not None or graph.settings.get("neutral")):
             then = ", e.revision, e.position"
             return _RATINGS.format(table="interactions", weight="e.weight", at="e.at", then=then)
-        weight = NET_WEIGHT[rules.combine]
+        weight = NET_WEIGHT[combine]
         return _RATINGS.format(table="edges", weight=weight, at="e.latest_at", then="")
     if kind == "centralities":
         return _CENTRALITIES.format(

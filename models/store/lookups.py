@@ -3,19 +3,19 @@
 A function here returns None where what is stored does not settle the answer.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, text
 
 from trustwalk._limits import TIE, check_name
-from trustwalk._vocabulary import Method
+from trustwalk._vocabulary import Method, Variant
 from trustwalk.errors import UnknownAgentError
 from trustwalk.models.db import cursors
 from trustwalk.models.db.async_pool import AsyncPool
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import graphs, revisions
-from trustwalk.schemas import Ranking, TopQuery
+from trustwalk.models.store.snapshots import Snapshot
+from trustwalk.schemas import BatchQuery, Ranking, TopQuery
 from trustwalk.schemas._answers import Stamp
 from trustwalk.schemas._questions import SourceQuestion, needs_solve
 
@@ -61,6 +61,15 @@ _FILTERED_RANKING = """
                %(prefix)s <> '' AND EXISTS (SELECT FROM matching WHERE name IS NULL) AS uncertain
         FROM visible
     ) AS page
+"""
+# One snapshot's list, found as trustwalk._list finds that of the published one.
+_LIST = """
+    SELECT entry.* FROM (
+        SELECT targets, scores FROM trustwalk.rankings
+        WHERE snapshot_id IN (%(snapshot)s, %(base)s) AND variant IN (%(variant)s, 'base')
+          AND source = %(source)s
+        ORDER BY snapshot_id DESC, variant = 'base' LIMIT 1
+    ) AS list, unnest(targets, scores) AS entry
 """
 _RATED = """
     SELECT target.name FROM trustwalk.agents source
@@ -125,15 +134,15 @@ async def ranking_async(pool: AsyncPool, graph: str, query: TopQuery) -> Ranking
 
 
 def scores(
-    database: Database, graph: str, query: SourceQuestion, targets: Sequence[str]
+    database: Database, graph: str, query: BatchQuery
 ) -> tuple[Stamp, list[float | None]] | None:
     """Return an answer's stamp and the score of each target, or None for an unknown one."""
     if needs_solve(query):
         return None
-    parameters = {**_parameters(graph, query), "targets": list(targets)}
+    parameters = {**_parameters(graph, query), "targets": query.targets}
     (row,) = database.fetch(_SCORES, parameters, into=_ScoresRow)
     stamp, found = _stamp(row, graph, query), list(zip(row.known, row.scores, strict=True))
-    if (True, None) in found:
+    if (True, None) in found or _too_rough(row, query):
         return None
     return stamp, [score if known else None for known, score in found]
 
@@ -141,6 +150,16 @@ def scores(
 def flagged_agents(connection: Connection, graph_id: int, revision: int) -> set[str]:
     """Return the agents that are flagged now, among those that existed at ``revision``."""
     return set(connection.scalars(_FLAGGED, {"graph": graph_id, "revision": revision}))
+
+
+def stored_list(
+    database: Database, snapshot: Snapshot, source: int, variant: Variant
+) -> list[tuple[int, float]]:
+    """Return the agents' numbers and the scores that a snapshot stores for a source's number."""
+    if snapshot.has_flags and variant not in snapshot.variants:
+        return []
+    key = {"snapshot": snapshot.id, "base": snapshot.base_id, "variant": variant, "source": source}
+    return [(number, score) for number, score in database.fetch(_LIST, key)]
 
 
 def rated_agents(database: Database, source: int) -> set[str]:
@@ -170,7 +189,7 @@ def _page_statement(graph: str, query: TopQuery) -> tuple[str, dict[str, object]
 def _as_page(row: _RankingRow, graph: str, query: TopQuery) -> Ranking | None:
     stamp = _stamp(row, graph, query)
     pinned, _, ranked = cursors.decode(query.cursor, cursors.InRanking)
-    if row.complete is None or pinned not in (None, row.snapshot_id):
+    if row.complete is None or pinned not in (None, row.snapshot_id) or _too_rough(row, query):
         return None
     more = row.more or not row.complete
     if more and len(row.targets) < query.limit:
@@ -181,6 +200,10 @@ def _as_page(row: _RankingRow, graph: str, query: TopQuery) -> Ranking | None:
     cursor = cursors.encode(position) if more else None
     page = {"source": query.source, "variant": query.variant, "scores": rows, "next_cursor": cursor}
     return Ranking.model_validate(stamp | page)
+
+
+def _too_rough(row: _ListRow, query: BatchQuery | TopQuery) -> bool:
+    return query.method == "exact" and row.method != "exact"
 
 
 def _stamp(row: _ListRow, graph: str, query: SourceQuestion) -> Stamp:

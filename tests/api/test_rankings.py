@@ -1,5 +1,7 @@
 """Ranks, filters and weighted sources over HTTP, against a dense inverse."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -10,8 +12,17 @@ IDS = oracles.agent_ids(30)
 PREFIX = IDS[10][:-1]
 WEIGHTS = oracles.random_weights(5, size=30)
 FLAGGED = 3
-SCORES = oracles.dense_scores(oracles.transitions_of(WEIGHTS), "blocked", [FLAGGED])
+TRANSITIONS = oracles.transitions_of(WEIGHTS)
+SCORES = oracles.dense_scores(TRANSITIONS, "blocked", [FLAGGED])
 SEEDS = {IDS[0]: 3, IDS[17]: 1}
+LAG = """
+    UPDATE trustwalk.snapshots SET method = 'bounded', error_bound = 0.02;
+    UPDATE trustwalk.rankings SET targets = array_replace(
+        targets,
+        (SELECT id FROM trustwalk.agents WHERE name = %s),
+        (SELECT id FROM trustwalk.agents WHERE name = %s)
+    )
+"""
 SEEDED = (3 * SCORES[0] + SCORES[17]) / 4
 
 
@@ -37,6 +48,12 @@ def read_all(ask, between_pages=lambda: None, limit=3):
     return [row["target"] for row in rows]
 
 
+def once(*changes):
+    """Return a function that makes the next of the changes, while there is one."""
+    waiting = iter(changes)
+    return lambda: next(waiting, lambda: None)()
+
+
 def expected(scores, own=None, prefix="", min_score=0, unrated=False):
     rated = {target for source, target, _ in oracles.edges_of(WEIGHTS) if source == IDS[own or 0]}
     return [
@@ -56,7 +73,7 @@ def test_filtered_pages_join_up_whether_stored_or_solved(scored, top_k):
     for filters in [*FILTERS, {"unrated": True}, {"unrated": True, "prefix": PREFIX}]:
         for own in (0, 17):
             query = {"source": IDS[own], **filters}
-            found = read_all(lambda q=query, **page: graph.get("/trust/top", **q, **page))
+            found = read_all(partial(graph.get, "/trust/top", **query))
             assert found == expected(SCORES[own], own, **filters)
             assert 0 < len(found) < len(expected(SCORES[own], own))
 
@@ -76,16 +93,14 @@ def test_ratings_flags_and_erasures_between_pages_skip_and_repeat_nobody(scored,
     graph = scored(top_k=top_k)
     order = expected(SCORES[0], 0, PREFIX, unrated=True)
     erased = next(agent for agent in order[2:4] if agent != IDS[10])
-    changes = iter(
-        [
-            lambda: graph.record([(IDS[0], order[0], 0), (IDS[0], order[-1], 0)]),
-            lambda: (graph.flag(order[1]), graph.delete("/agents", agent=erased)),
-        ]
+    changes = once(
+        lambda: graph.record([(IDS[0], order[0], 0), (IDS[0], order[-1], 0)]),
+        lambda: (graph.flag(order[1]), graph.delete("/agents", agent=erased)),
     )
     query = {"source": IDS[0], "prefix": PREFIX, "unrated": True}
     found = read_all(
         lambda **page: graph.get("/trust/top", **query, **page),
-        lambda: next(changes, lambda: None)(),
+        changes,
         limit=2,
     )
     assert found == order[:-1]
@@ -125,7 +140,7 @@ def test_seeds_in_the_query_answer_as_the_stored_set_does(scored):
     for filters in [{}, *FILTERS]:
         body = {"seeds": SEEDS, **filters}
         given = read_all(lambda b=body, **page: graph.post("/trust/seeded/top", b | page), limit=8)
-        stored = read_all(lambda f=filters, **page: graph.get("/seeds/mods/top", **f, **page))
+        stored = read_all(partial(graph.get, "/seeds/mods/top", **filters))
         assert given == stored == expected(SEEDED, **filters)
     for path, body in [
         ("/trust/seeded/batch", {"seeds": SEEDS}),
@@ -150,3 +165,46 @@ def test_a_flag_silences_a_seed_in_the_query_and_a_target_at_once(paper):
 )
 def test_useless_seeds_are_refused(paper, seeds, status):
     paper.post("/trust/seeded/top", {"seeds": seeds}, status=status)
+
+
+@pytest.mark.parametrize("filters", [{}, {"prefix": PREFIX}, {"variant": "base"}])
+def test_pages_past_a_stored_list_that_lags_skip_and_repeat_nobody(scored, sql, filters):
+    graph = scored(top_k=6)
+    scores = SCORES if "variant" not in filters else oracles.dense_scores(TRANSITIONS)
+    whole = expected(scores[0], 0, filters.get("prefix", ""))
+    sixth, seventh = expected(scores[0], 0)[5:7]
+    # The stored list now has the wrong agent in its last place, as a job within its tolerance may.
+    sql(LAG, sixth, seventh)
+    ask = partial(graph.get, "/trust/top", source=IDS[0], **filters)
+
+    def publish():
+        graph.put("/seeds/other", {"seeds": SEEDS})
+        graph.score()
+
+    for between_pages in (lambda: None, once(publish)):
+        assert sorted(read_all(ask, between_pages, limit=2)) == sorted(whole)
+
+
+def test_a_question_chooses_between_an_estimate_and_the_exact_score(scored):
+    graph = scored(method="bounded", top_k=3)
+    best, *_, last = expected(SCORES[0], 0)
+    for more in ({}, {"avoid": [IDS[FLAGGED]]}):
+        query = {"source": IDS[0], **more}
+        for method, pair, others in [
+            ("auto", "exact", "bounded"),
+            ("bounded", "bounded", "bounded"),
+            ("exact", "exact", "exact"),
+        ]:
+            for target in (best, last):
+                found = graph.get("/trust", target=target, method=method, **query)
+                assert found["method"] == pair
+                error = abs(found["score"] - SCORES[0, IDS.index(target)])
+                assert error <= found["error_bound"] + 1e-12
+            for found in (
+                graph.get("/trust/top", limit=2, method=method, **query),
+                graph.post("/trust/batch", {"targets": IDS, "method": method, **query}),
+            ):
+                assert found["method"] == others
+                for row in found["scores"]:
+                    error = abs(row["score"] - SCORES[0, IDS.index(row["target"])])
+                    assert error <= found["error_bound"] + 1e-12

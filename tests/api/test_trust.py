@@ -8,7 +8,8 @@ import pytest
 from tests.support import oracles
 from tests.support.service import PAPER_EDGES
 from trustwalk.errors import UnavailableError
-from trustwalk.queries.admission import MOST_WAITING
+from trustwalk.models.store.keys import ADMINISTRATOR
+from trustwalk.queries.admission import MOST_WAITING, Asker, current_asker
 
 IDS = oracles.agent_ids(30)
 VARIANTS = ("base", "blocked", "conditioned")
@@ -207,6 +208,7 @@ def test_stored_lookups_go_on_while_every_solver_is_taken(http, paper):
     reader, done, turned_away = http.app.state.service.reader, threading.Event(), threading.Event()
 
     def take_a_turn():
+        current_asker.set(Asker(ADMINISTRATOR.key_id))
         try:
             with reader.admission.turn():
                 done.wait()

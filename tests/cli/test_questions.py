@@ -10,6 +10,7 @@ SAME_AS_HTTP = [
     ("trust g 4 3 --variant base", "/trust?source=4&target=3&variant=base"),
     ("trust g 4 5 --avoid-distrusted", "/trust?source=4&target=5&avoid_distrusted=true"),
     ("trust g 4 --min-score 0.4 --unrated", "/trust/top?source=4&min_score=0.4&unrated=true"),
+    ("trust g 4 3 --method bounded", "/trust?source=4&target=3&method=bounded"),
     ("rank g 4 3 --prefix 3", "/trust/rank?source=4&target=3&prefix=3"),
     ("seeds top g core --prefix 5", "/seeds/core/top?prefix=5"),
     ("trusters g 3 --avoid 1", "/trust/trusters?target=3&avoid=1"),

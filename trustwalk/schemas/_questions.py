@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trustwalk._limits import MAX_AVOIDED, MAX_BATCH, MAX_WAIT_SECONDS
-from trustwalk._vocabulary import ExportFormat, SeedMeasure, Variant
+from trustwalk._vocabulary import ExportFormat, MethodChoice, SeedMeasure, Variant
 from trustwalk.results import FallOrder
 from trustwalk.schemas._fields import AgentId, PageQuery, Request, Weight
 
@@ -14,6 +14,13 @@ Avoided = Annotated[
 ]
 ListSize = Annotated[int, Field(ge=1, le=1000, description="The most entries in each list.")]
 Prefix = Annotated[AgentId | None, Field(description="Keep only the ids that start with this.")]
+ChosenMethod = Annotated[
+    MethodChoice,
+    Field(
+        description="`bounded` allows a quick estimate, and `exact` refuses one. With `auto` a "
+        "pair is exact, and the rest are as the graph is scored."
+    ),
+]
 Targets = Annotated[list[AgentId], Field(max_length=MAX_BATCH)]
 Seeds = Annotated[
     dict[AgentId, Annotated[Weight, Field(ge=0)]],
@@ -78,10 +85,17 @@ class PairQuery(SourceQuestion):
     target: AgentId
 
 
+class TrustQuery(PairQuery):
+    """How far should the source trust the target, exactly or within a bound?"""
+
+    method: ChosenMethod = "auto"
+
+
 class BatchQuery(SourceQuestion):
     """How far should the source trust each of these?"""
 
     targets: Targets
+    method: ChosenMethod = "auto"
 
 
 class RankQuery(PairQuery):
@@ -101,6 +115,7 @@ class TopQuery(SourceQuestion, RankingQuestion):
     """Whom does the source trust most?"""
 
     unrated: bool = Field(default=False, description="Keep only those whom it has not yet rated.")
+    method: ChosenMethod = "auto"
 
 
 class TrustersQuery(Question, PageQuery):

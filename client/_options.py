@@ -61,7 +61,13 @@ class RankingOptions(SourceOptions, total=False):
     min_score: float
 
 
-class TopOptions(RankingOptions, total=False):
+class TrustOptions(SourceOptions, total=False):
+    """With ``method``, allow a quick estimate (``"bounded"``) or refuse one (``"exact"``)."""
+
+    method: MethodChoice
+
+
+class TopOptions(RankingOptions, TrustOptions, total=False):
     """With ``unrated``, keep only those whom the source has not yet rated."""
 
     unrated: bool

@@ -19,6 +19,7 @@ from trustwalk.client._options import (
     ScoreOptions,
     SourceOptions,
     TopOptions,
+    TrustOptions,
     WaitOptions,
 )
 from trustwalk.client._requests import one_of, query_of
@@ -55,10 +56,10 @@ class QuestionCalls(AboutGraph):
 
     @operation
     def trust(
-        self, source: str, target: str, **options: Unpack[SourceOptions]
+        self, source: str, target: str, **options: Unpack[TrustOptions]
     ) -> Procedure[schemas.Score]:
-        """Return how far the source should trust the target: exactly, stored or not."""
-        query = query_of(schemas.PairQuery, source=source, target=target, **options)
+        """Return how far the source should trust the target: by default exactly, stored or not."""
+        query = query_of(schemas.TrustQuery, source=source, target=target, **options)
         if _fits_a_url(query):
             return (yield from self._get(schemas.Score, "/trust", query))
         query["targets"] = [query.pop("target")]
@@ -70,7 +71,7 @@ class QuestionCalls(AboutGraph):
 
     @operation
     def trust_many(
-        self, source: str, targets: Iterable[str], **options: Unpack[SourceOptions]
+        self, source: str, targets: Iterable[str], **options: Unpack[TrustOptions]
     ) -> Procedure[schemas.BatchScores]:
         """Return the source's score of each target, in order. An unknown target's is None."""
         query = query_of(schemas.BatchQuery, source=source, targets=targets, **options)

@@ -42,7 +42,7 @@ class Graph:
     def __init__(self, http, name, database=None):
         self.http, self.name, self.database = http, name, database
 
-    def request(self, method, path="", json=None, *, status=200, content=None, **query):
+    def request(self, method, /, path="", json=None, *, status=200, content=None, **query):
         url = f"/v1/graphs/{self.name}{path}"
         response = self.http.request(method, url, params=query, json=json, content=content)
         assert response.status_code == status, response.text

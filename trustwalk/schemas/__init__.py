@@ -103,6 +103,7 @@ from trustwalk.schemas._questions import (
     SeedTopQuery,
     TopQuery,
     TrustersQuery,
+    TrustQuery,
     Waiting,
 )
 
@@ -200,6 +201,7 @@ __all__ = [
     "Standing",
     "Status",
     "TopQuery",
+    "TrustQuery",
     "Trusters",
     "TrustersQuery",
     "Variant",

@@ -17,8 +17,9 @@ from tests.support.oracles import (
 )
 from tests.support.solving import SHAPES, VARIANTS, as_matrix, lists_of, scorer_for
 from trustwalk._engine.solver import make_plan, make_scorer
-from trustwalk._engine.solver.bounded import ERROR_BOUND, Effort
+from trustwalk._engine.solver.bounded import ERROR_BOUND, Effort, SampledGraph
 from trustwalk._engine.solver.estimates import CONFIDENCE, PROVEN_ERROR, shortfall, strictness
+from trustwalk._engine.solver.sampling import HITS, SEEN_BY, sample
 from trustwalk.errors import InvalidInputError
 
 
@@ -50,16 +51,20 @@ def test_every_shape_is_within_the_bound(shape):
     assert np.abs(errors).max() <= PROVEN_ERROR
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_errors_average_out_over_sources(variant):
-    # Hundreds of sources rate the same dense graph alike, and each draws its own random numbers.
-    weights = np.zeros((230, 230))
-    weights[:30, :30] = random_weights(3, 30, 20, dead_ends=0.1) ** 3
-    weights[30:, :30] = 1
-    transitions = transitions_of(weights, prior_weight=15)
-    errors = errors_of(transitions, range(30, 230), variant, [4], Effort(3200, 0))[:, :30]
-    assert errors.std(axis=0).max() > 1e-4
-    assert np.abs(errors.mean(axis=0)).max() <= 0.0015
+@pytest.mark.parametrize("flagged", [[], [4]])
+def test_the_tree_and_the_hits_add_up_to_the_true_scores_on_average(flagged):
+    # The proof needs fair walks. Estimates cannot show that, as they lean towards the usual shares.
+    transitions = transitions_of(random_weights(3, 30, 20, dead_ends=0.1) ** 3, prior_weight=15)
+    graph, closed, found = SampledGraph(transitions), np.array(flagged, int), []
+    for seed in range(400):
+        with graph.scratch(closed, closed[:0]) as scratch:
+            drawn = sample(graph.tables, 0, 1000.0, seed << 32, scratch)
+            tally = scratch.tally
+            found.append(tally.exact + drawn.weight * tally.records[:30, HITS])
+            tally.exact[:] = tally.records[:, HITS] = tally.records[:, SEEN_BY] = 0
+    errors = (found - dense_scores(transitions, "blocked", flagged)[0])[:, 1:]
+    assert errors.std(axis=0).max() > 1e-3
+    assert (np.abs(errors.mean(axis=0)) <= 4 * errors.std(axis=0) / np.sqrt(400)).all()
 
 
 @pytest.mark.parametrize("walks", [1, 30, 3200])

@@ -3,11 +3,13 @@
 from trustwalk.models.store import agents, graphs, revisions, snapshot_arrays, snapshots
 from trustwalk.queries.reader import Reader
 from trustwalk.schemas import (
+    BatchPreviewQuery,
     ExplainedScore,
     ExplainQuery,
     History,
     HistoryQuery,
     PastScore,
+    PreviewedBatch,
     PreviewedFlag,
     PreviewQuery,
 )
@@ -28,6 +30,13 @@ def preview_flag(reader: Reader, graph: str, query: PreviewQuery) -> PreviewedFl
     with reader.solving(graph, query, [query.agent], whole=True) as context:
         preview = context.graph.preview_flag(query.agent, query.limit, order=query.order)
     return PreviewedFlag(**context.stamp, preview=preview)
+
+
+def preview_flags(reader: Reader, graph: str, query: BatchPreviewQuery) -> PreviewedBatch:
+    """Say whose global trust would fall if several agents were flagged."""
+    with reader.solving(graph, query, query.agents, whole=True) as context:
+        preview = context.graph.preview_flags(query.agents, query.limit, order=query.order)
+    return PreviewedBatch(**context.stamp, preview=preview)
 
 
 def history(reader: Reader, graph: str, query: HistoryQuery) -> History:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Query, Request
+from fastapi import Path, Query, Request
 
 from trustwalk import schemas
 from trustwalk.api.access import caller_of, needs
@@ -43,3 +43,29 @@ async def preview_flag(
 ) -> schemas.PreviewedFlag:
     """Whose global trust would fall if an agent were flagged, and by how much."""
     return await service_of(request).ask(questions.preview_flag, graph, query)
+
+
+@router.post("/preview", openapi_extra=needs("read"))
+async def preview_flags(
+    request: Request, graph: Name, query: schemas.BatchPreviewQuery
+) -> schemas.PreviewedBatch:
+    """Whose global trust would fall if all these agents were flagged, and by how much."""
+    return await service_of(request).ask(questions.preview_flags, graph, query)
+
+
+@router.post("/batches", openapi_extra=needs("write"))
+async def flag_batch(
+    request: Request, graph: Name, batch: schemas.NewFlagBatch
+) -> schemas.FlaggedBatch:
+    """Flag agents for one reason, all or none. Those already flagged keep their own flags."""
+    actor = caller_of(request).actor
+    return await service_of(request).write(flags.flag_batch, graph, batch, actor)
+
+
+@router.delete("/batches/{batch}", openapi_extra=needs("write"))
+async def lift_batch(
+    request: Request, graph: Name, batch: Annotated[int, Path(ge=1, lt=2**63)]
+) -> schemas.Change:
+    """Lift those flags of a batch that are still in force."""
+    actor = caller_of(request).actor
+    return await service_of(request).write(flags.lift_batch, graph, batch, actor)

@@ -1,16 +1,17 @@
 """Setting, lifting and listing flags. A lifted flag stays in the table as history."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sqlalchemy import Connection, Select, func, insert, select, update
 
 from trustwalk._limits import MAX_NAMED_AGENTS, check_note
-from trustwalk.errors import LimitError
+from trustwalk.errors import LimitError, NotFoundError
 from trustwalk.models.db import cursors, tables
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import agents, audit, events, revisions
-from trustwalk.schemas import Change, Flag, FlagPage, FlagQuery, Listed
+from trustwalk.models.store.revisions import Write
+from trustwalk.schemas import Change, Flag, FlaggedBatch, FlagPage, FlagQuery, NewFlagBatch
 
 _flags = tables.flags
 _in_force = _flags.c.lifted_at.is_(None)
@@ -23,8 +24,8 @@ def flag_agents(
     actor: str,
     *,
     skip_unknown: bool = False,
-) -> Listed:
-    """Flag agents, all or none.
+) -> FlaggedBatch:
+    """Flag agents, all or none. When several are named, those newly flagged form a batch.
 
     A new reason for an agent already flagged lifts its flag and sets another, so the history keeps
     both reasons.
@@ -32,12 +33,11 @@ def flag_agents(
     if len(reasons) > MAX_NAMED_AGENTS:
         raise LimitError(f"at most {MAX_NAMED_AGENTS:,} agents can be flagged at once")
     with revisions.writing(database, graph) as write:
-        connection, graph_id = write.connection, write.graph.id
         find = agents.find_known if skip_unknown else agents.find_all
-        found = find(connection, graph_id, reasons)
+        found = find(write.connection, write.graph.id, reasons)
         in_force = select(_flags.c.agent, _flags.c.reason)
-        in_force = in_force.where(_flags.c.graph_id == graph_id, _in_force)
-        old_reasons = {row.agent: row.reason for row in connection.execute(in_force)}
+        in_force = in_force.where(_flags.c.graph_id == write.graph.id, _in_force)
+        old_reasons = {row.agent: row.reason for row in write.connection.execute(in_force)}
 
         new = {
             found[name].id: check_note(reason)
@@ -45,34 +45,36 @@ def flag_agents(
             if name in found
             and (not found[name].flagged or reason not in ("", old_reasons[found[name].id]))
         }
-        revision = write.graph.revision
-        if new:
-            _lift(connection, [agent for agent in new if agent in old_reasons], actor)
-            connection.execute(
-                insert(_flags).values(graph_id=graph_id, flagged_by=actor),
-                [{"agent": agent, "reason": reason} for agent, reason in new.items()],
-            )
-            _mark_agents(connection, list(new), flagged=True)
-            audit.record_for_agents(connection, actor, "flag.set", graph, new)
-            revision = write.revise([])
-            events.record(connection, graph_id, "flag.set", revision, agents=new)
-    return Listed(
-        revision=revision, changed=bool(new), accepted=len(found), skipped=len(reasons) - len(found)
-    )
+        batch = new.keys() - old_reasons.keys() if len(reasons) > 1 else set()
+        done = _set(write, new, batch, actor)
+    return FlaggedBatch(**done, accepted=len(found), skipped=len(reasons) - len(found))
+
+
+def flag_batch(database: Database, graph: str, batch: NewFlagBatch, actor: str) -> FlaggedBatch:
+    """Flag agents for one reason, all or none. One already flagged keeps its own flag."""
+    with revisions.writing(database, graph) as write:
+        found = agents.find_all(write.connection, write.graph.id, batch.agents)
+        new = {found[name].id: batch.reason for name in batch.agents if not found[name].flagged}
+        done = _set(write, new, new, actor)
+    return FlaggedBatch(**done, accepted=len(found), skipped=0)
 
 
 def unflag_agent(database: Database, graph: str, agent: str, actor: str) -> Change:
     """Lift an agent's flag. It stays in the history."""
     with revisions.writing(database, graph) as write:
         row = agents.find_all(write.connection, write.graph.id, [agent])[agent]
-        if not row.flagged:
-            return Change(revision=write.graph.revision, changed=False)
-        _lift(write.connection, [row.id], actor)
-        _mark_agents(write.connection, [row.id], flagged=False)
-        audit.record_for_agents(write.connection, actor, "flag.lift", graph, {row.id: ""})
-        revision = write.revise([])
-        events.record(write.connection, write.graph.id, "flag.lifted", revision, agents=[row.id])
-        return Change(revision=revision, changed=True)
+        return _lift(write, [row.id] if row.flagged else [], actor)
+
+
+def lift_batch(database: Database, graph: str, batch: int, actor: str) -> Change:
+    """Lift those flags of a batch that are still in force."""
+    with revisions.writing(database, graph) as write:
+        statement = select(_flags.c.agent, _in_force)
+        statement = statement.where(_flags.c.graph_id == write.graph.id, _flags.c.batch == batch)
+        rows = write.connection.execute(statement).all()
+        if not rows:
+            raise NotFoundError(f"the graph {graph!r} has no batch of flags numbered {batch}")
+        return _lift(write, [agent for agent, in_force in rows if in_force], actor)
 
 
 def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
@@ -83,6 +85,8 @@ def list_flags(database: Database, graph: str, query: FlagQuery) -> FlagPage:
         statement = _select_flags().where(_flags.c.graph_id == row.id, _flags.c.id < before)
         if not query.history:
             statement = statement.where(_in_force)
+        if query.batch is not None:
+            statement = statement.where(_flags.c.batch == query.batch)
         if query.agent is not None:
             number = agents.number_of(connection, row.id, query.agent)
             statement = statement.where(_flags.c.agent == number)
@@ -108,7 +112,45 @@ def _select_flags() -> Select[*tuple[Any, ...]]:
     )
 
 
-def _lift(connection: Connection, numbers: list[int], actor: str) -> None:
+def _set(
+    write: Write, reasons: Mapping[int, str], batch: Collection[int], actor: str
+) -> dict[str, Any]:
+    """Flag agents by number, in place of any flags they have, and return the reply's fields.
+
+    The flags on the agents in ``batch`` are numbered by the revision that sets them.
+    """
+    connection, graph = write.connection, write.graph
+    if not reasons:
+        return {"revision": graph.revision, "changed": False, "batch": None}
+    number = write.next_revision if batch else None
+    _end_flags(connection, list(reasons), actor)
+    connection.execute(
+        insert(_flags).values(graph_id=graph.id, flagged_by=actor),
+        [
+            {"agent": agent, "reason": reason, "batch": number if agent in batch else None}
+            for agent, reason in reasons.items()
+        ],
+    )
+    _mark_agents(connection, list(reasons), flagged=True)
+    audit.record_for_agents(connection, actor, "flag.set", graph.name, reasons)
+    revision = write.revise([])
+    events.record(connection, graph.id, "flag.set", revision, agents=reasons)
+    return {"revision": revision, "changed": True, "batch": number}
+
+
+def _lift(write: Write, numbers: list[int], actor: str) -> Change:
+    connection, graph = write.connection, write.graph
+    if not numbers:
+        return Change(revision=graph.revision, changed=False)
+    _end_flags(connection, numbers, actor)
+    _mark_agents(connection, numbers, flagged=False)
+    audit.record_for_agents(connection, actor, "flag.lift", graph.name, dict.fromkeys(numbers, ""))
+    revision = write.revise([])
+    events.record(connection, graph.id, "flag.lifted", revision, agents=numbers)
+    return Change(revision=revision, changed=True)
+
+
+def _end_flags(connection: Connection, numbers: list[int], actor: str) -> None:
     connection.execute(
         update(_flags)
         .where(_flags.c.agent.in_(numbers), _in_force)

@@ -4,7 +4,7 @@ import pytest
 from tests.support.oracles import edges_of, expected_ranking
 from tests.support.questions import Case, close, every_case
 from trustwalk import TrustGraph
-from trustwalk.results import Fall, FlagPreview
+from trustwalk.results import BatchPreview, Fall, FlagPreview
 
 
 @every_case
@@ -41,3 +41,26 @@ def test_a_preview_finds_the_ring_that_depends_on_an_agent():
 def test_flagging_an_agent_twice_changes_nothing():
     graph = TrustGraph.from_edges([("a", "b"), ("b", "c")], flags=["b"])
     assert graph.preview_flag("b") == FlagPreview("b", 0, 0, ())
+    assert graph.preview_flags(["b"]) == BatchPreview(("b",), 0, ())
+
+
+@every_case
+@pytest.mark.parametrize("order", ["share", "amount"])
+def test_a_preview_of_several_flags_equals_a_recompute_with_them_all_set(case, order):
+    batch = [0, 9, 17, 25]
+    scores = case.scores()
+    before, after = scores.mean(axis=0), case.scores(avoided=batch).mean(axis=0)
+    affected = scores[batch].any(axis=0)
+    affected[batch] = False
+    amounts = np.where(affected, before - after, 0)
+    shares = amounts / np.where(before, before, 1)
+    worst = expected_ranking(shares if order == "share" else amounts, 4)
+    agents = tuple(case.ids[j] for j in batch)
+    assert case.graph().preview_flags(agents, 4, order=order) == BatchPreview(
+        agents,
+        affected=affected.sum(),
+        falls=tuple(
+            Fall(case.ids[j], *(close(row[j]) for row in (before, after, amounts, shares)))
+            for j in worst
+        ),
+    )

@@ -1,11 +1,12 @@
-"""Previewing a flag: whose global trust it would lower, and by how much."""
+"""Previewing flags: whose global trust they would lower, and by how much."""
 
 import numpy as np
 
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.questions.arguments import check_choice
 from trustwalk._engine.questions.contents import GraphContents
-from trustwalk.results import Fall, FallOrder, FlagPreview
+from trustwalk._engine.questions.diagonal import Diagonal
+from trustwalk.results import BatchPreview, Fall, FallOrder, FlagPreview
 
 
 def preview_flag(
@@ -50,9 +51,51 @@ def preview_flag(
     worst, _ = view.diagonal.leaders(ceilings, share if order == "share" else amount, k)
 
     returns = view.diagonal.at(worst)
-    befores, shares = (visits[worst] / returns).tolist(), share(worst, returns).tolist()
-    falls = tuple(
-        Fall(agent, before, after=before * (1 - lost), amount=before * lost, share=lost)
-        for agent, before, lost in zip(contents.agents.names(worst), befores, shares, strict=True)
-    )
+    falls = _falls(contents, worst, visits[worst] / returns, share(worst, returns))
     return FlagPreview(name, float(visits[candidate] / own_returns), len(affected), falls)
+
+
+def preview_flags(
+    contents: GraphContents, candidates: Indices, k: int | None, order: FallOrder
+) -> BatchPreview:
+    """Return the k largest falls in others' global trust if all ``candidates`` were flagged.
+
+    Shutting them out takes from v_j the visits made after meeting one, and lowers G_jj. The
+    second only softens a fall, so the share of visits lost is a bound on the share of trust lost.
+    """
+    check_choice(order, FallOrder, "order")
+    before = contents.view("blocked")
+    walk, names = before.walk, tuple(contents.agents.names(np.unique(candidates)))
+    closing = np.zeros(walk.size, np.bool_)
+    closing[candidates] = walk.is_open[candidates]
+    if not closing.any():
+        return BatchPreview(names, affected=0, falls=())
+
+    after = Diagonal(walk.without(candidates), contents.budget, wider=before.diagonal)
+    visits = before.visits_from(np.full(walk.size, 1 / walk.size))
+    lost = after.walk.solve_left((visits * closing) @ walk.transitions * after.walk.is_open)
+    visits_lost = np.divide(lost, visits, out=np.zeros(walk.size), where=lost > 0)
+
+    def share(agents: Indices, returns: Floats) -> Floats:
+        softened = np.maximum(returns / after.at(agents), 1)
+        shares: Floats = visits_lost[agents] * softened - (softened - 1)
+        return shares.clip(0, 1)
+
+    def amount(agents: Indices, returns: Floats) -> Floats:
+        return share(agents, returns) * visits[agents] / returns
+
+    ceilings = visits_lost if order == "share" else lost / before.diagonal.floor()
+    worst, _ = before.diagonal.leaders(ceilings, share if order == "share" else amount, k)
+    returns = before.diagonal.at(worst)
+    falls = _falls(contents, worst, visits[worst] / returns, share(worst, returns))
+    return BatchPreview(names, int(np.count_nonzero(lost)), falls)
+
+
+def _falls(
+    contents: GraphContents, agents: Indices, befores: Floats, shares: Floats
+) -> tuple[Fall, ...]:
+    rows = zip(contents.agents.names(agents), befores.tolist(), shares.tolist(), strict=True)
+    return tuple(
+        Fall(agent, before, after=before * (1 - lost), amount=before * lost, share=lost)
+        for agent, before, lost in rows
+    )

@@ -18,6 +18,7 @@ _NAMES = (
     "sync",
     "bounded",
     "workers",
+    "leads",
     "million",
 )
 _COLUMNS = ("work", "seconds", "ratio", "peak MB", "error", "target")

@@ -22,6 +22,7 @@ from trustwalk.cli._commands import (
     flags,
     graphs,
     jobs,
+    leads,
     measures,
     score,
     seeds,
@@ -81,7 +82,14 @@ app = build_app(
                 },
             ),
         },
-        "Moderate": {"flag": flags.flag, "unflag": flags.unflag, "flags": flags.flags},
+        "Moderate": {
+            "suspects": leads.suspects,
+            "rings": leads.rings,
+            "flag": flags.flag,
+            "unflag": flags.unflag,
+            "flags": flags.flags,
+            "dismiss": leads.dismiss,
+        },
         "Graphs": {
             "record": edges.record,
             "graphs": Family(

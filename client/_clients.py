@@ -11,6 +11,7 @@ from trustwalk.client._api import Api
 from trustwalk.client._calls.contents import ContentCalls
 from trustwalk.client._calls.events import EventCalls
 from trustwalk.client._calls.questions import QuestionCalls
+from trustwalk.client._calls.review import ReviewCalls
 from trustwalk.client._calls.service import ServiceCalls
 from trustwalk.client._calls.transfers import TransferCalls
 from trustwalk.client._methods import Awaiting, Blocking
@@ -22,11 +23,13 @@ Transport = TypeVar("Transport")
 _POOL = httpx.Limits(max_connections=100, max_keepalive_connections=20, keepalive_expiry=3)
 
 
-class GraphClient(ContentCalls, EventCalls, QuestionCalls, TransferCalls, Blocking):
+class GraphClient(ContentCalls, EventCalls, QuestionCalls, ReviewCalls, TransferCalls, Blocking):
     """One graph, from :meth:`Client.graph`."""
 
 
-class AsyncGraphClient(ContentCalls, EventCalls, QuestionCalls, TransferCalls, Awaiting):
+class AsyncGraphClient(
+    ContentCalls, EventCalls, QuestionCalls, ReviewCalls, TransferCalls, Awaiting
+):
     """One graph, from :meth:`AsyncClient.graph`."""
 
 

@@ -8,6 +8,7 @@ from trustwalk._display import Result
 
 __all__ = [
     "Assessment",
+    "BatchPreview",
     "Contact",
     "Dependency",
     "Explanation",
@@ -18,12 +19,17 @@ __all__ = [
     "Objection",
     "PairRank",
     "Reason",
+    "Ring",
+    "RingEntry",
+    "RingShape",
+    "Suspect",
     "TrustPath",
     "Verdict",
 ]
 
 Verdict = Literal["trusted", "disputed", "unknown", "shut_out"]
 FallOrder = Literal["share", "amount"]
+RingShape = Literal["star", "mesh", "chain", "swarm"]
 Level = Literal["trusted", "mixed", "risky", "unknown", "flagged"]
 
 
@@ -183,3 +189,60 @@ class FlagPreview(Result):
     global_trust: float
     affected: int
     falls: tuple[Fall, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class BatchPreview(Result):
+    """What flagging all of ``agents`` would do to the others, as in :class:`FlagPreview`."""
+
+    agents: tuple[str, ...]
+    affected: int
+    falls: tuple[Fall, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Suspect(Result):
+    """An agent whom the community assesses as risky or mixed.
+
+    ``worsening`` says that the ratings of its last 30 days are clearly worse than those before.
+    The two counts take in every rater, trusted or not. ``reasons`` are the five negative ratings
+    that count most.
+    """
+
+    agent: str
+    risk: float
+    evidence: float
+    level: Level
+    worsening: bool
+    negative_ratings: int
+    positive_ratings: int
+    reasons: tuple[Reason, ...]
+
+
+@dataclass(frozen=True)
+class RingEntry:
+    """A positive rating of a ring's member by an outsider: a way for trust to get in."""
+
+    rater: str
+    member: str
+    rating: float
+
+
+@dataclass(frozen=True, repr=False)
+class Ring(Result):
+    """A group that rates each other, and that few outsiders rate.
+
+    A star or a swarm has a ``centre``, which is a member. The centre of a swarm rates nobody back,
+    and may be innocent. ``trust_share`` is the members' share of all the visits of the community's
+    walks. ``burst`` says that most of the ``inner_ratings`` were made in a short time.
+    ``suspicion`` orders the rings, and is no probability.
+    """
+
+    members: tuple[str, ...]
+    shape: RingShape
+    centre: str | None
+    suspicion: float
+    inner_ratings: int
+    entries: tuple[RingEntry, ...]
+    trust_share: float
+    burst: bool

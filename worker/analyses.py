@@ -7,7 +7,7 @@ An incremental job leaves all this as it is. Readers find it by the published sn
 from dataclasses import dataclass
 
 from trustwalk._internal import TrustGraph, assessor_of
-from trustwalk.models.store import assessments
+from trustwalk.models.store import assessments, leads
 from trustwalk.models.store.loading import GraphData
 from trustwalk.models.store.snapshots import Snapshot
 from trustwalk.schemas import GraphSettings
@@ -34,5 +34,9 @@ def run(scored: ScoredGraph) -> None:
     """
     data = scored.graph_data
     community = assessor_of(scored.graph).community(data.community_starts())
+    seeds = None if data.community_starts() is None else data.seeds(data.community or "")
+    suspects = scored.graph.suspects(leads.MOST_STORED, seeds)
+    rings = scored.graph.rings(leads.MOST_STORED, seeds)
     with scored.lease.transaction() as connection:
         assessments.save(connection, scored.snapshot.id, data.numbers, community)
+        leads.save(connection, scored.snapshot.id, data, suspects, rings)

@@ -122,9 +122,11 @@ class ContentCalls(AboutGraph):
         return self._api.fetch(schemas.Change, call)
 
     @listing
-    def flags(self, agent: str | None = None, *, history: bool = False) -> Pages[schemas.Flag]:
+    def flags(
+        self, agent: str | None = None, *, history: bool = False, batch: int | None = None
+    ) -> Pages[schemas.Flag]:
         """Iterate over the flags in force, newest first, or with ``history`` the lifted too."""
-        query = query_of(schemas.FlagQuery, agent=agent, history=history)
+        query = query_of(schemas.FlagQuery, agent=agent, history=history, batch=batch)
         call = Call("GET", f"{self._path}/flags", query)
         return Pages(self._api, call, schemas.FlagPage, lambda page: page.flags)
 

@@ -41,6 +41,7 @@ _ERASE = text("""
         WHERE graph_id = :graph AND source = ANY(ARRAY(TABLE received)) AND target = :agent
     ), flags AS (DELETE FROM trustwalk.flags WHERE graph_id = :graph AND agent = :agent),
     seeds AS (DELETE FROM trustwalk.seeds WHERE graph_id = :graph AND agent = :agent),
+    dismissals AS (DELETE FROM trustwalk.dismissals WHERE graph_id = :graph AND agent = :agent),
     agent AS (DELETE FROM trustwalk.agents WHERE id = :agent),
     graph AS (
         UPDATE trustwalk.graphs

@@ -14,7 +14,7 @@ from trustwalk.models.store import bulk_writes, flags, graphs, revisions, seeds,
 from trustwalk.models.store.bulk_writes import BulkWrite
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.models.store.staging import Staged
-from trustwalk.schemas import GraphSettings, Imported, Listed, Recorded
+from trustwalk.schemas import FlaggedBatch, GraphSettings, Imported, Listed, Recorded
 
 # Rows with no time may well recur, so they suggest a longer export only if most of them do.
 _MOST = 0.8
@@ -114,7 +114,7 @@ def import_flags(
     *,
     reason: str = "",
     skip_unknown: bool = False,
-) -> Listed:
+) -> FlaggedBatch:
     """Flag the agents in a file, all or none. ``reason`` serves the rows that give none."""
     rows = read_flags(source, options, max_bytes=_list_limit(database))
     reasons = {agent: given or reason for agent, given in rows}

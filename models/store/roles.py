@@ -19,7 +19,15 @@ from trustwalk.models.store import audit
 
 _log = logging.getLogger(__name__)
 
-VIEWS = ("trust_scores", "graph_status", "agent_centralities", "seed_scores", "assessments")
+VIEWS = (
+    "trust_scores",
+    "graph_status",
+    "agent_centralities",
+    "seed_scores",
+    "assessments",
+    "suspects",
+    "rings",
+)
 
 _ROLE = re.compile(r"(?!pg_|public$|none$)[A-Za-z_][A-Za-z0-9_-]{0,62}")
 _RIGHTS = (

@@ -17,6 +17,9 @@ WRITES_BY_READERS = {
     "seed_batch",
     "trust_batch",
     "top_by_body",
+    "assess",
+    "preview_flags",
+    "subgraph",
     "sign_in",
     "sign_out",
 }
@@ -61,6 +64,7 @@ def test_every_route_refuses_no_key_a_revoked_one_a_low_scope_and_another_graphs
         "measure": "closeness",
         "kind": "edges",
         "key_id": "k",
+        "batch": 1,
         "job_id": paper.get("/jobs")["jobs"][0]["id"],
     }
     operations = [

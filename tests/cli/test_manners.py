@@ -81,7 +81,7 @@ MISTAKES = [
     ("graphs set g --source 1 --all-sources", "not both"),
     ("graphs set g", "give a setting"),
     ("flag g", "name the agents"),
-    ("flag g 1 2 --preview", "exactly one"),
+    ("flag g --file f --preview", "not --file"),
     ("flag g 1 --format csv", "--preview"),
     ("flag g --file .", "directory"),
     ("seeds set g s 1 2 --weight 1", "one --weight for each"),

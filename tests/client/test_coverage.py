@@ -20,9 +20,18 @@ LONG_LIST = ["2"] * 1000
 IMPLIED = {"graph", "seed_set", "limit", "cursor", "job_id"}
 
 
-def every_call(job_id, key_id):
+def every_call(job_id, key_id, revision):
     """A use of each method, in an order in which all succeed."""
     return [
+        ("suspects",),
+        ("rings",),
+        ("dismiss", "suspect", "crook"),
+        ("reopen", "suspect", "crook"),
+        ("ratings", "crook"),
+        ("subgraph", ["1", "2"]),
+        ("preview_flags", ["1", "3"]),
+        ("flag_batch", ["1", "3"]),
+        ("unflag_batch", revision + 1),
         ("update", {"top_k": 3}),
         ("info", {"min_revision": 1}),
         ("wait", 1),
@@ -116,10 +125,14 @@ def operations_of(document):
     return operations
 
 
-def test_every_operation_and_parameter_of_the_api_has_a_method(both_clients, client, five, relay):
+def test_every_operation_and_parameter_of_the_api_has_a_method(
+    both_clients, client, five, score, relay
+):
     operations = operations_of(relay.upstream.get("/openapi.json").json())
     methods = methods_of(Client) | methods_of(GraphClient)
-    calls = every_call(next(five.jobs("succeeded")).id, client.create_key("old").id)
+    revision = five.record([("4", "crook", -1)]).revision
+    score()
+    calls = every_call(next(five.jobs("succeeded")).id, client.create_key("old").id, revision)
     offered = {}
     for name, *arguments in calls:
         options = arguments.pop() if arguments and isinstance(arguments[-1], dict) else {}

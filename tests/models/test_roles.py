@@ -5,6 +5,7 @@ import pytest
 from sqlalchemy import make_url
 
 from tests.support.readers import open_reader, while_readers_go_on
+from tests.support.rings import fakes, ring
 from tests.support.servers import execute
 from trustwalk.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
 from trustwalk.models.db import tables
@@ -14,8 +15,10 @@ from trustwalk.models.store import roles
 @pytest.fixture
 def two_graphs(new_graph):
     for name in ("mine", "theirs"):
-        graph = new_graph([(f"{name}-a", f"{name}-b")], name)
+        leads = [(f"{name}-b", f"{name}-c", -1), *ring("mesh", fakes(4, name), entry=None)]
+        graph = new_graph([(f"{name}-a", f"{name}-b"), *leads], name)
         graph.put("/seeds/s", {"seeds": {f"{name}-a": 1}})
+        graph.request("PATCH", json={"community": "s"})
         graph.score()
 
 

@@ -16,6 +16,8 @@ from trustwalk._engine.assessments.assessor import Assessor
 from trustwalk._engine.building import Interactions, moment
 from trustwalk._engine.constructors import Constructors
 from trustwalk._engine.frames import to_frame
+from trustwalk._engine.leads.rings import find_rings
+from trustwalk._engine.leads.suspects import find_suspects
 from trustwalk._engine.markov import Factors, TrustChain
 from trustwalk._engine.questions import scores
 from trustwalk._engine.questions.arguments import check_count
@@ -23,12 +25,21 @@ from trustwalk._engine.questions.budget import Budget
 from trustwalk._engine.questions.contents import GraphContents
 from trustwalk._engine.questions.explain import explain
 from trustwalk._engine.questions.filters import filtered_top, make_filter, rank_of
-from trustwalk._engine.questions.preview import preview_flag
+from trustwalk._engine.questions.preview import preview_flag, preview_flags
 from trustwalk._engine.questions.seeds import Seeds, seeded_batch, seeded_top
 from trustwalk._engine.questions.table import ScoreTable, compute_table
 from trustwalk._engine.ratings import Ratings, Rules
 from trustwalk._vocabulary import MethodChoice, SeedMeasure, Variant
-from trustwalk.results import Assessment, Explanation, FallOrder, FlagPreview, PairRank
+from trustwalk.results import (
+    Assessment,
+    BatchPreview,
+    Explanation,
+    FallOrder,
+    FlagPreview,
+    PairRank,
+    Ring,
+    Suspect,
+)
 
 
 class TrustGraph(Constructors):
@@ -373,6 +384,45 @@ class TrustGraph(Constructors):
         """
         check_count(k)
         return preview_flag(self._contents, self._contents.agents.index(agent), k, order)
+
+    def preview_flags(
+        self, agents: Iterable[str], k: int | None = 10, *, order: FallOrder = "share"
+    ) -> BatchPreview:
+        """Do as :meth:`preview_flag` for several agents flagged together, such as a ring.
+
+        >>> graph = TrustGraph.from_edges([("a", "c"), ("b", "c"), ("d", "a")], evaporation=0.5)
+        >>> [(fall.agent, fall.after) for fall in graph.preview_flags(["a", "b"]).falls]
+        [('c', 0.25)]
+        """
+        check_count(k)
+        return preview_flags(self._contents, self._contents.agents.indices(agents), k, order)
+
+    def suspects(self, k: int | None = 50, seeds: Seeds | None = None) -> list[Suspect]:
+        """Return the k agents whom :meth:`assess` finds riskiest for a visitor, with the reasons.
+
+        Only the levels ``risky`` and ``mixed`` are listed. An agent's fake accounts add nothing to
+        a complaint of its own.
+
+        >>> graph = TrustGraph.from_edges([("ann", "bob", 1), ("bob", "cy", -1)])
+        >>> [(found.agent, found.reasons[0].rater) for found in graph.suspects(seeds=["ann"])]
+        [('cy', 'bob')]
+        """
+        check_count(k)
+        return find_suspects(self._contents, self._assessor, seeds, k)
+
+    def rings(self, k: int | None = 30, seeds: Seeds | None = None) -> list[Ring]:
+        """Return the k most suspicious groups that rate each other, and that few outsiders rate.
+
+        A ring has at least four members, none of them flagged or among ``seeds``, and no agent is
+        in two. These are leads for a person to check: a few real friends can look the same.
+
+        >>> fakes = [(f"fake{n}", f"fake{(n + 1) % 4}") for n in range(4)]
+        >>> graph = TrustGraph.from_edges([("ann", "fake0"), *fakes])
+        >>> [(ring.members, ring.entries[0].rater) for ring in graph.rings(seeds=["ann"])]
+        [(('fake0', 'fake1', 'fake2', 'fake3'), 'ann')]
+        """
+        check_count(k)
+        return find_rings(self._contents, self._assessor, seeds, k)
 
     def seeded(
         self,

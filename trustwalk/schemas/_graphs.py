@@ -231,10 +231,11 @@ class FlagQuery(PageQuery):
 
     agent: AgentId | None = None
     history: bool = False
+    batch: int | None = Field(default=None, ge=1, lt=2**63, description="Only this batch.")
 
 
 class Flag(Reply):
-    """A flag, who set it and, once lifted, who lifted it."""
+    """A flag, who set it and, once lifted, who lifted it. Flags set together share a ``batch``."""
 
     agent: str
     reason: str
@@ -242,6 +243,7 @@ class Flag(Reply):
     flagged_at: datetime.datetime
     lifted_by: str | None
     lifted_at: datetime.datetime | None
+    batch: int | None = None
 
 
 class FlagPage(Page):

@@ -20,6 +20,7 @@ from trustwalk.models.db.tables.contents import (
     syncs,
 )
 from trustwalk.models.db.tables.events import events, feeds
+from trustwalk.models.db.tables.leads import dismissals, ring_leads, suspect_leads
 from trustwalk.models.db.tables.queue import job_totals, jobs, nightly_runs, processes, steps
 from trustwalk.models.db.tables.results import (
     arrays,
@@ -30,7 +31,7 @@ from trustwalk.models.db.tables.results import (
 )
 
 #: The newest migration, which is the only schema that this code runs on.
-SCHEMA_VERSION = "0006"
+SCHEMA_VERSION = "0007"
 
 __all__ = [
     "SCHEMA",
@@ -41,6 +42,7 @@ __all__ = [
     "audit_events",
     "centralities",
     "changes",
+    "dismissals",
     "edges",
     "events",
     "feeds",
@@ -54,6 +56,7 @@ __all__ = [
     "nightly_runs",
     "processes",
     "rankings",
+    "ring_leads",
     "seed_rankings",
     "seed_sets",
     "seeds",
@@ -61,6 +64,7 @@ __all__ = [
     "snapshots",
     "sql_roles",
     "steps",
+    "suspect_leads",
     "synced_rows",
     "syncs",
 ]

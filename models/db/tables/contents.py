@@ -143,6 +143,8 @@ flags = Table(
     required("flagged_at", Time, func.now()),
     Column("lifted_by", Text),
     Column("lifted_at", Time),
+    # The revision that set it, if that set several flags which can be lifted as one.
+    Column("batch", BigInteger),
     Index(None, "graph_id", "id"),
     Index(None, "agent", unique=True, postgresql_where=text("lifted_at IS NULL")),
 )

@@ -15,6 +15,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 from trustwalk.models.db.tables.columns import Time, metadata, owner, required
+from trustwalk.models.db.tables.leads import ring_leads, suspect_leads
 
 # A snapshot is a draft until it has a computed_at. Without flags its variants are all equal, and
 # only base is stored. Only the newest snapshots are detailed, with rows of centralities and seed
@@ -109,4 +110,4 @@ agent_assessments = Table(
 )
 
 #: The tables, besides rankings and arrays, that only a full job fills. Each has a snapshot_id.
-MEASURE_TABLES = (centralities, seed_rankings, agent_assessments)
+MEASURE_TABLES = (centralities, seed_rankings, agent_assessments, suspect_leads, ring_leads)

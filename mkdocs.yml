@@ -15,6 +15,7 @@ nav:
   - Guides:
       - assessments.md
       - scores.md
+      - moderation.md
       - attacks.md
       - dashboard.md
       - files.md

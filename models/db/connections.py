@@ -35,7 +35,7 @@ class Wait:
     #: The last sign of life on the monotonic clock: at first, the call itself.
     alive_at: float = field(default_factory=time.monotonic)
     bytes_moved: int | None = None
-    #: Why the watchdog has given the wait up, if it has.
+    #: Why the wait is given up, if it is. The watchdog then ends it.
     failure: str | None = None
 
 
@@ -49,10 +49,11 @@ class WatchedConnection(extensions.connection):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.cursor_factory = _WatchedCursor
+        self.pid: int = self.get_backend_pid()
         self.wait: Wait | None = None
         #: The open transaction, once its first statement has said which it is.
         self.transaction: Transaction | None = None
-        #: The comment by which a statement outside any transaction is found on the server.
+        #: The comment by which any other statement is found on the server.
         self.tag = f"/* trustwalk {secrets.token_hex(8)} */ "
 
     def watched(self, call: Callable[..., _Result], *args: Any) -> _Result:
@@ -73,6 +74,11 @@ class WatchedConnection(extensions.connection):  # type: ignore[misc]
 
     def rollback(self) -> None:
         self._end(super().rollback)
+
+    def cancel(self) -> None:
+        """Have the watchdog end the present wait. libpq's own way hangs on a silent server."""
+        if wait := self.wait:
+            wait.failure = "the statement was cancelled"
 
     def cut(self, wait: Wait) -> None:
         """From another thread, make ``wait`` fail unless it is over."""
@@ -107,7 +113,7 @@ class _WatchedCursor(extensions.cursor):  # type: ignore[misc]
     connection: WatchedConnection
 
     def execute(self, query: str, parameters: Any = None) -> None:
-        if self.connection.autocommit:
+        if self.connection.transaction is None:
             query = self.connection.tag + query
         self.connection.watched(super().execute, query, parameters)
 

@@ -9,14 +9,14 @@ import enum
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 from weakref import WeakSet
 
 import psycopg2
 
-from trustwalk.models.db.connections import Transaction, Wait, WatchedConnection
+from trustwalk.models.db.connections import Wait, WatchedConnection
 
 _TICK_SECONDS = 0.5
 _ASK_AFTER_SECONDS = 2
@@ -28,15 +28,28 @@ _USUAL_SECONDS = 4
 _UNREACHABLE_SECONDS = 10
 _UNKNOWN_SECONDS = 60
 
-# The columns are null or 'disabled' where the server does not show a backend's activity.
 _ACTIVITY = """
-    SELECT pid, xact_start, coalesce(state, 'disabled') = 'disabled', left(query, 64),
-           state = 'active', wait_event_type IS NOT DISTINCT FROM 'Client'
+    SELECT pid, xact_start, coalesce(state, 'disabled') = 'disabled',
+           CASE state WHEN 'active' THEN left(query, 64) ELSE '' END,
+           wait_event_type IS NOT DISTINCT FROM 'Client'
     FROM pg_stat_activity WHERE datname = current_database()
 """
 _TERMINATE = """
-    SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE (pid, xact_start) IN %(abandoned)s
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE pid = %s AND xact_start = %s
 """
+
+
+class _Backend(NamedTuple):
+    """One of the server's processes."""
+
+    pid: int
+    #: When its transaction began.
+    started_at: datetime | None
+    #: Whether the server does not track, or does not show us, its transaction and statement.
+    hidden: bool
+    #: How the statement that it is running begins. Empty between statements.
+    statement: str
+    waits_for_client: bool
 
 
 class _State(enum.Enum):
@@ -67,7 +80,7 @@ class Watchdog:
         self._arguments = arguments
         self._connections: WeakSet[WatchedConnection] = WeakSet()
         # The transactions of cut connections. The server keeps their locks until it is told.
-        self._abandoned: deque[Transaction] = deque(maxlen=100)
+        self._abandoned: deque[tuple[int, datetime | None]] = deque(maxlen=100)
         self._lock = threading.Lock()
         self._watching = False
         self._timeout: _Timeout | None = None
@@ -123,9 +136,11 @@ class Watchdog:
         quiet = [(c, wait) for c in connections if (wait := c.wait) and _is_quiet(c, wait)]
         if not quiet and not self._abandoned:
             return
-        asked_at = time.monotonic()
-        states = self._ask([connection for connection, _ in quiet])
-        for (connection, wait), state in zip(quiet, states, strict=True):
+        asked_at, backends = time.monotonic(), self._ask()
+        unasked = _State.UNREACHABLE if self._timeout else _State.UNKNOWN
+        for connection, wait in quiet:
+            backend = _backend_of(connection, backends or ())
+            state = unasked if backends is None else _state_of(backend)
             if state is _State.WORKING:
                 wait.alive_at = time.monotonic()
             elif connection.wait is wait and _is_quiet(connection, wait):
@@ -133,67 +148,66 @@ class Watchdog:
                 until = asked_at if state is _State.IDLE else time.monotonic()
                 if until - wait.alive_at >= (limit := _limit(connection, wait, state)):
                     wait.failure = f"no answer for {limit} s"
-                    if transaction := connection.transaction:
-                        self._abandoned.append(transaction)
+            if wait.failure and (transaction := connection.transaction or backend):
+                self._abandoned.append((transaction.pid, transaction.started_at))
         # Before cutting, since a command exits as soon as its statement fails.
-        if self._abandoned and {_State.IDLE, _State.TRANSFERRING} & set(states):
-            self._ask([])
+        if self._abandoned and backends is not None:
+            self._ask()
         for connection, wait in quiet:
-            if wait.failure is not None:
+            if wait.failure:
                 connection.cut(wait)
 
-    def _ask(self, connections: Sequence[WatchedConnection]) -> list[_State]:
-        """Learn the state of each connection's statement, and end the abandoned transactions."""
+    def _ask(self) -> list[_Backend] | None:
+        """End the abandoned transactions, and return what the server is doing if it answers."""
         try:
             asker = self._open()
         except psycopg2.Error:
-            return [_State.UNREACHABLE if self._timeout else _State.UNKNOWN] * len(connections)
+            return None
         asker.wait = wait = Wait()
         deadline = threading.Timer(_ASKING_SECONDS, asker.cut, [wait])
-        with closing(asker):
-            try:
-                deadline.start()
-                asker.autocommit = True
-                cursor = asker.cursor(cursor_factory=psycopg2.extensions.cursor)
-                cursor.execute(_ACTIVITY)
-                backends = cursor.fetchall()
-            except psycopg2.Error:
-                return [_State.UNKNOWN] * len(connections)
-            else:
-                self._end_abandoned(cursor)
-            finally:
-                deadline.cancel()
-        return [_state_of(connection, backends) for connection in connections]
-
-    def _end_abandoned(self, cursor: Any) -> None:
-        if self._abandoned:
-            abandoned = tuple(self._abandoned)
-            self._abandoned.clear()
-            with suppress(psycopg2.Error):
-                cursor.execute(_TERMINATE, {"abandoned": abandoned})
+        deadline.start()
+        try:
+            asker.autocommit = True
+            cursor = asker.cursor(cursor_factory=psycopg2.extensions.cursor)
+            cursor.execute(_ACTIVITY)
+            backends = [_Backend(*row) for row in cursor]
+            while self._abandoned:
+                cursor.execute(_TERMINATE, self._abandoned.pop())
+        except psycopg2.Error:
+            return None
+        finally:
+            deadline.cancel()
+            asker.close()
+        return backends
 
 
 def _is_quiet(connection: WatchedConnection, wait: Wait) -> bool:
-    """Say whether a wait has shown no sign of life for long enough to ask the server about it."""
+    """Say whether a wait was given up, or has been still for long enough to ask about it."""
     moved = connection.bytes_moved()
     if wait.bytes_moved not in (None, moved):
         wait.alive_at = time.monotonic()
     wait.bytes_moved = moved
-    return time.monotonic() - wait.alive_at >= _ASK_AFTER_SECONDS
+    return wait.failure is not None or time.monotonic() - wait.alive_at >= _ASK_AFTER_SECONDS
 
 
-def _state_of(connection: WatchedConnection, backends: Sequence[tuple[Any, ...]]) -> _State:
-    transaction = connection.transaction
-    for pid, started_at, hidden, query, active, waits_for_client in backends:
-        if transaction is None:
-            ours = active and query.startswith(connection.tag)
-        else:
-            ours = pid == transaction.pid and (hidden or started_at == transaction.started_at)
-        if ours and not waits_for_client:
-            return _State.WORKING
-        if ours and active:
-            return _State.TRANSFERRING
-    return _State.IDLE
+def _backend_of(connection: WatchedConnection, backends: Iterable[_Backend]) -> _Backend | None:
+    for backend in backends:
+        if transaction := connection.transaction:
+            in_it = backend.hidden or backend.started_at == transaction.started_at
+            if backend.pid == transaction.pid and in_it:
+                return backend
+        # Behind a pooler the connection's pid is made up, and only the tag matches.
+        elif backend.pid == connection.pid or backend.statement.startswith(connection.tag):
+            return backend
+    return None
+
+
+def _state_of(backend: _Backend | None) -> _State:
+    if backend is None:
+        return _State.IDLE
+    if backend.waits_for_client:
+        return _State.TRANSFERRING if backend.statement else _State.IDLE
+    return _State.WORKING
 
 
 def _limit(connection: WatchedConnection, wait: Wait, state: _State) -> int:

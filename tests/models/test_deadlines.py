@@ -1,6 +1,7 @@
 """A wait on the database ends when it shows no sign of life, and only then."""
 
 import io
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -14,6 +15,7 @@ from tests.support.stack import wait_for
 from trustwalk.config.settings import load_settings
 from trustwalk.errors import UnavailableError
 from trustwalk.models.db import bulk, watchdog
+from trustwalk.models.db.connections import NoAnswerError
 from trustwalk.models.db.database import Database
 
 #: Longer than the hurried deadline below.
@@ -111,7 +113,8 @@ def test_honest_waits_may_be_long(database_url, connect, sql):
     with (
         Link(database_url, bytes_per_second=2e6 / LONG) as slow,
         closing(psycopg2.connect(database_url)) as holder,
-        ThreadPoolExecutor(6) as pool,
+        closing(watchdog.Watchdog(database.connection_arguments()).connect()) as bare,
+        ThreadPoolExecutor(7) as pool,
     ):
         holder.cursor().execute("LOCK locked")
         waits = [
@@ -119,6 +122,7 @@ def test_honest_waits_may_be_long(database_url, connect, sql):
             pool.submit(in_transaction, database, f"SELECT pg_sleep({LONG})"),
             pool.submit(database.fetch, "TABLE locked"),
             pool.submit(in_transaction, database, "SELECT FROM locked UNION ALL SELECT"),
+            pool.submit(bare.cursor().execute, f"SELECT pg_sleep({LONG})"),
             pool.submit(copy, database, SlowFile(b"a\n")),
             pool.submit(in_transaction, connect(slow.url), "SELECT repeat('x', 2000000)"),
         ]
@@ -132,8 +136,11 @@ def test_honest_waits_may_be_long(database_url, connect, sql):
 @pytest.mark.parametrize("pool_size", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_a_long_statement_runs_behind_a_pooler(pool_size, database_url, connect):
     with running_pooler(database_url, default_pool_size=pool_size) as pooler:
-        seconds = LONG if pool_size > 1 else 4
-        assert in_transaction(connect(pooler.url), f"SELECT 1 FROM pg_sleep({seconds})") == [(1,)]
+        database, slow = connect(pooler.url), "SELECT 1 FROM pg_sleep({})"
+        if pool_size == 1:  # the watchdog cannot ask, and gives a transaction the benefit
+            assert in_transaction(database, slow.format(4)) == [(1,)]
+        else:
+            assert database.fetch(slow.format(LONG)) == [(1,)]
 
 
 @pytest.fixture
@@ -166,3 +173,25 @@ def test_writes_work_at_once_when_the_database_is_writable_again(
         assert use("SHOW transaction_read_only") == [("on",)]
     set_for_database("default_transaction_read_only = off")
     assert [use(write) for use in uses] == [[], []]
+
+
+@pytest.mark.parametrize("frozen", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_statement_can_be_cancelled_even_if_the_server_is_frozen(
+    frozen, postgres, database_url, sql
+):
+    arguments = {"dsn": database_url, "connect_timeout": 2}
+    sleeping = (
+        "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_catalog"
+    )
+    with ThreadPoolExecutor(1) as pool, closing(watchdog.Watchdog(arguments).connect()) as opened:
+        statement = pool.submit(opened.cursor().execute, "SELECT pg_sleep(600)")
+        wait_for(lambda: sql(sleeping), "the statement to start")
+        try:
+            postgres.signal_all(signal.SIGSTOP if frozen else signal.SIGCONT)
+            opened.cancel()
+            with pytest.raises(NoAnswerError):
+                statement.result(60)
+        finally:
+            postgres.signal_all(signal.SIGCONT)
+    if not frozen:
+        wait_for(lambda: not sql(sleeping), "the server to stop")

@@ -1,4 +1,4 @@
-"""Start a throwaway Trustwalk, rank some agents, flag one of them, and stop."""
+"""Start a throwaway Trustwalk, assess and rank some agents, flag one of them, and stop."""
 
 import argparse
 import os
@@ -7,10 +7,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import httpx
 from rich.console import Console
@@ -33,32 +35,61 @@ PAPER = b"""source,target,weight
 5,1,0.2
 5,3,0.8
 """
-GRAPH = "/v1/graphs/demo"
+# A small shop. The scammer's own accounts praise it, and it praises them.
+SHOP = (
+    "buyer,seller,stars\n"
+    "ann,books,5\nann,bob,5\nbob,maps,5\nbob,lamps,5\nbob,scammer,1\n"
+    "books,maps,4\nbooks,cy,5\ncy,lamps,2\ncy,scammer,1\n"
+    + "".join(f"fake-{n},scammer,5\nscammer,fake-{n},5\n" for n in range(20))
+).encode()
+SELLERS = ["books", "maps", "lamps", "scammer", "newcomer"]
 SHOWN = 10
 CANDIDATES = 25
 
 console = Console(markup=False, emoji=False, highlight=False)  # agent ids are anyone's text
 
 
+class Graph(NamedTuple):
+    """One graph of the running stack."""
+
+    http: httpx.Client
+    name: str
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
     parser.add_argument(
-        "file", nargs="?", type=Path, metavar="FILE", help="edges (default: the paper's example)"
+        "file", nargs="?", type=Path, metavar="FILE", help="edges (default: two small examples)"
     )
-    file: Path | None = parser.parse_args().file
+    parser.add_argument(
+        "--neutral", type=float, default=0, help="FILE's weight for no opinion: 3 for stars"
+    )
+    arguments = parser.parse_args()
+    file: Path | None = arguments.file
     if file and (file.is_dir() or not os.access(file, os.R_OK)):
         parser.error(f"cannot read {file}")
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: sys.exit(128 + received))
 
     console.print("Starting PostgreSQL, Valkey, a worker, beat and the API ...")
-    with running_stack() as api:
-        wait_for_scores(api, import_edges(api, file))
-        source = choose_source(api) if file else "4"
+    with running_stack() as http:
+        graph = Graph(http, "demo")
+        if file:
+            load(graph, file.name, file, arguments.neutral)
+            show_assessments(graph, most_rated(graph))
+        else:
+            shop = Graph(http, "shop")
+            load(shop, "a small shop", SHOP, neutral=3)
+            call(shop, "PUT", "/seeds/staff", json={"seeds": {"bob": 3, "cy": 1}})
+            console.print("The scammer has 20 five-star reviews from its fakes, and two real ones.")
+            show_assessments(shop, SELLERS, source="ann", seed_set="staff")
+            console.print()
+            load(graph, "the paper's example", PAPER, neutral=0)
+        source = choose_source(graph) if file else "4"
         if source is None:
             console.print("No agent in this file trusts another, so there is nothing to rank.")
         else:
-            show_a_flag(api, source, None if file else "2")
+            show_a_flag(graph, source, None if file else "2")
     console.print("\nStopped. For a stack that keeps its data, run .venv/bin/trustwalk up")
 
 
@@ -81,66 +112,84 @@ def running_stack() -> Iterator[httpx.Client]:
                     headers={"Authorization": f"Bearer {variables['TRUSTWALK_ADMIN_KEY']}"},
                     timeout=None,
                     trust_env=False,
-                ) as api:
-                    yield api
+                ) as http:
+                    yield http
             finally:
                 up.terminate()
                 up.communicate()
 
 
-def call(api: httpx.Client, method: str, path: str, **request: Any) -> Any:
-    response = api.request(method, GRAPH + path, **request)
+def call(graph: Graph, method: str, path: str, **request: Any) -> Any:
+    response = graph.http.request(method, f"/v1/graphs/{graph.name}{path}", **request)
     if response.is_error:
         sys.exit(f"error: {response.json()['detail']}")
     return response.json()
 
 
-def import_edges(api: httpx.Client, file: Path | None) -> int:
-    call(api, "PUT", "", json={"evaporation": 0.15})
-    if file is None:
-        imported = call(api, "POST", "/imports", content=PAPER)
-    else:
-        with file.open("rb") as content:
-            # In chunks, since a pipe has no length to announce.
-            chunks = iter(lambda: content.read(1 << 20), b"")
-            imported = call(api, "POST", "/imports", content=chunks)
-    graph = call(api, "GET", "")
-    name = file.name if file else "the paper's example"
-    console.print(f"Imported {name}: {graph['agents']:,} agents, {graph['edges']:,} edges.")
-    return int(imported["revision"])
+def load(graph: Graph, name: str, edges: Path | bytes, neutral: float) -> None:
+    """Import edges into a new graph, and wait for its scores."""
+    call(graph, "PUT", "", json={"neutral": neutral})
+    with edges.open("rb") if isinstance(edges, Path) else BytesIO(edges) as content:
+        # In chunks, since a pipe has no length to announce.
+        imported = call(graph, "POST", "/imports", content=iter(lambda: content.read(1 << 20), b""))
+    size = call(graph, "GET", "")
+    console.print(f"Imported {name}: {size['agents']:,} agents, {size['edges']:,} edges.")
+    if isinstance(edges, Path):
+        for note in imported["layout"]["notes"]:
+            console.print(f"Note: {note}")
+    wait_for_scores(graph, imported["revision"])
 
 
-def wait_for_scores(api: httpx.Client, revision: int) -> None:
+def most_rated(graph: Graph) -> list[str]:
+    """Return the agents with the most ratings among the graph's first edges."""
+    edges = call(graph, "GET", "/edges", params={"limit": 10_000})["edges"]
+    return [agent for agent, _ in Counter(edge["target"] for edge in edges).most_common(SHOWN)]
+
+
+def show_assessments(graph: Graph, targets: list[str], **viewer: str) -> None:
+    question = {"targets": targets, "reasons": True, **viewer}
+    found = call(graph, "POST", "/assessments", json=question)["assessments"]
+    console.print(f"\nShould {viewer.get('source', 'a visitor')} deal with them?")
+    columns = (Column("agent", overflow="fold"), "level", "risk", "evidence", "whose word counted")
+    table = Table(*columns, box=None, padding=(0, 2))
+    for row in sorted(found, key=lambda row: row["risk"]):
+        words = ", ".join(f"{why['rater']} {why['rating']:+g}" for why in row["reasons"][:3])
+        figures = f"{row['risk']:.0%}", f"{row['evidence']:.3f}"
+        table.add_row(row["target"], row["level"], *figures, words)
+    console.print(table)
+
+
+def wait_for_scores(graph: Graph, revision: int) -> None:
     console.print(f"Waiting for the worker to score revision {revision} ...")
-    while call(api, "GET", "")["scored_revision"] < revision:
-        for job in call(api, "GET", "/jobs")["jobs"]:
+    while call(graph, "GET", "")["scored_revision"] < revision:
+        for job in call(graph, "GET", "/jobs")["jobs"]:
             if job["state"] == "failed":
                 sys.exit(f"error: the job failed: {job['error']}")
         time.sleep(0.2)
 
 
-def ranking(api: httpx.Client, source: str, limit: int = SHOWN) -> dict[str, Any]:
-    rows = call(api, "GET", "/trust/top", params={"source": source, "limit": limit})["scores"]
+def ranking(graph: Graph, source: str, limit: int = SHOWN) -> dict[str, Any]:
+    rows = call(graph, "GET", "/trust/top", params={"source": source, "limit": limit})["scores"]
     return {row["target"]: row for row in rows}
 
 
-def choose_source(api: httpx.Client) -> str | None:
+def choose_source(graph: Graph) -> str | None:
     """Among the first agents that trust anyone, take one with the longest ranking."""
     sources: dict[str, None] = {}
     query: dict[str, Any] = {"limit": 1000}
     while True:
-        page = call(api, "GET", "/edges", params=query)
+        page = call(graph, "GET", "/edges", params=query)
         for edge in page["edges"]:
             if edge["weight"] > 0 and edge["source"] != edge["target"]:
                 sources[edge["source"]] = None
         if len(sources) >= CANDIDATES or page["next_cursor"] is None:
             break
         query["cursor"] = page["next_cursor"]
-    return max(list(sources)[:CANDIDATES], key=lambda s: len(ranking(api, s)), default=None)
+    return max(list(sources)[:CANDIDATES], key=lambda s: len(ranking(graph, s)), default=None)
 
 
-def show_a_flag(api: httpx.Client, source: str, suspect: str | None) -> None:
-    before = ranking(api, source)
+def show_a_flag(graph: Graph, source: str, suspect: str | None) -> None:
+    before = ranking(graph, source)
     console.print(f"\nWhom does agent {source} trust? The chance that its walk meets each:")
     table = make_table("score")
     for agent, row in before.items():
@@ -149,27 +198,27 @@ def show_a_flag(api: httpx.Client, source: str, suspect: str | None) -> None:
 
     suspect = suspect or next(iter(before))
     console.print(f"\nFlagging agent {suspect}: walks now end there.")
-    flagged = call(api, "PUT", "/flags", json={"agent": suspect, "reason": "demo"})
-    wait_for_scores(api, flagged["revision"])
+    flagged = call(graph, "PUT", "/flags", json={"agent": suspect, "reason": "demo"})
+    wait_for_scores(graph, flagged["revision"])
 
     console.print(f"\nHow the ranking of agent {source} moved:")
-    after = ranking(api, source)
+    after = ranking(graph, source)
     table = make_table("before", "after", "moved")
     for agent in after | before:
         old, new = before.get(agent), after.get(agent)
         table.add_row(
             str(new["rank"]) if new else "-",
             agent,
-            f"{score(api, source, agent, 'base'):.4f}",
-            f"{score(api, source, agent, 'blocked'):.4f}",
+            f"{score(graph, source, agent, 'base'):.4f}",
+            f"{score(graph, source, agent, 'blocked'):.4f}",
             "flagged" if agent == suspect else describe_move(old, new),
         )
     console.print(table)
 
 
-def score(api: httpx.Client, source: str, target: str, variant: str) -> float:
+def score(graph: Graph, source: str, target: str, variant: str) -> float:
     pair = {"source": source, "target": target, "variant": variant}
-    return float(call(api, "GET", "/trust", params=pair)["score"])
+    return float(call(graph, "GET", "/trust", params=pair)["score"])
 
 
 def describe_move(old: Any, new: Any) -> str:

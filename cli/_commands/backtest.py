@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from trustwalk._advice import advise
 from trustwalk.cli._inputs import GraphOptions, GraphOrFile, SeedsOption, is_file, read_seeds
 from trustwalk.cli._options import AsReply
 from trustwalk.cli._output.destinations import destination
@@ -88,7 +89,10 @@ def _read_file(
     rules = Rules(**given(settings))
     with working("Reading"), open_edges(file, options) as reader:
         history = collect(reader)
-    for line in describe_file(reader.layout, history.counts(reader.rows, rules.combine)):
+    column = reader.layout.columns.get("weight")
+    for advice in advise(column, history.summary(), rules.neutral, rules.backflow):
+        reader.note(advice)
+    for line in describe_file(reader.layout, history.counts(reader.rows, rules)):
         note(line)
     return history, rules, read_seeds(seeds, set(history.agents))
 

@@ -1,5 +1,7 @@
 """The commands `assess` and `backtest`."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -68,3 +70,33 @@ def test_a_backtest_says_when_it_cannot_judge(offline, history, write, tmp_path)
     assert "too few bad" in offline.refusal("backtest", history(bad=2), "--chart", "c.svg")
     assert not (tmp_path / "c.svg").exists()
     assert "--chart must end in" in offline.refusal("backtest", history(), "--chart", "c.txt")
+
+
+@pytest.mark.parametrize(
+    ("header", "weights", "chosen", "advised"),
+    [
+        ("stars", (1, 5, 4), {}, ["neutral=3", "backflow=0.5"]),
+        ("Rating", (1, 5, 4), {"backflow": 0.2}, ["neutral=3"]),
+        ("stars", (1, 5, 4), {"neutral": 3}, ["backflow=0.5"]),
+        ("rating", (1, 9, 4), {"backflow": 1}, []),
+        ("amount", (1, 5, 4), {"backflow": 1}, []),
+    ],
+)
+def test_score_and_import_suggest_the_settings_that_a_file_calls_for(
+    run, write, new_graph, header, weights, chosen, advised
+):
+    file = write(
+        "orders.csv", f"buyer,seller,{header}\n" + "a,x,{}\na,y,{}\nb,x,{}\n".format(*weights)
+    )
+    new_graph(**chosen)
+    options = [word for name, value in chosen.items() for word in (f"--{name}", value)]
+    reports = [run.json("score", file, "--dry-run", *options), run.json("import", "g", file)]
+    for report in reports:
+        assert re.findall(r"neutral=3|backflow=0.5", str(report["layout"]["notes"])) == advised
+        assert report["counts"]["non_positive_edges"] == ("neutral" in chosen)
+
+
+def test_backflow_is_not_suggested_where_the_graph_s_own_targets_rate(run, write, new_graph):
+    new_graph([("a", "x"), ("x", "y")])
+    file = write("more.csv", "source,target\nb,x\nb,y\nc,y\n")
+    assert "backflow" not in str(run.json("import", "g", file)["layout"]["notes"])

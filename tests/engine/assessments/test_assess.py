@@ -8,7 +8,7 @@ import pytest
 
 from trustwalk import TrustGraph
 from trustwalk._internal import assessor_of
-from trustwalk.errors import InvalidInputError, UnknownAgentError
+from trustwalk.errors import InputWarning, InvalidInputError, UnknownAgentError
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*backflow")
 
@@ -175,3 +175,10 @@ def test_a_marketplace_where_only_buyers_rate(backflow):
     # Only backflow finds the buyers of the same taste.
     to_my_taste = np.mean(order[3:53] % 2 == 0)
     assert (to_my_taste > 0.7) == (backflow > 0)
+
+
+def test_stars_without_neutral_are_warned_of():
+    orders = [{"buyer": "a", "seller": "b", "stars": 1}, {"buyer": "b", "seller": "c", "stars": 5}]
+    with pytest.warns(InputWarning, match="'stars' is from 1 to 5.*neutral=3"):
+        TrustGraph.from_edges(orders)
+    assert not TrustGraph.from_edges(orders, neutral=3).notes

@@ -13,6 +13,7 @@ _NAMES = (
     "markov",
     "jobs",
     "reads",
+    "assessments",
     "imports",
     "writes",
     "sync",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, text
 
+from trustwalk._advice import advise
 from trustwalk._formats.read import FileSource, open_edges, read_flags, read_seeds
 from trustwalk._limits import MAX_LIST_BYTES
 from trustwalk.errors import NotFoundError
@@ -69,7 +70,11 @@ def import_file(
             read_otherwise = bool(from_release_1) and reader.release1_digest() in from_release_1
         if settings.half_life_days is not None:
             reader.note_if_undated()
-        counts = staging.count(connection, staged, reader.rows, settings.combine)
+        counts = staging.count(connection, staged, reader.rows, settings)
+        summary = staging.summarise(connection, found.id if found and not mode.replace else None)
+        column = reader.layout.columns.get("weight")
+        for note in advise(column, summary, settings.neutral, settings.backflow):
+            reader.note(note)
 
         write = None
         if not mode.dry_run:

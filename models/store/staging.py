@@ -8,12 +8,13 @@ import pyarrow as pa
 import pyarrow.csv
 from sqlalchemy import Connection, text
 
-from trustwalk._vocabulary import Combine
+from trustwalk._advice import RatingsSummary
 from trustwalk.files import FileCounts
 from trustwalk.models.db import bulk
 from trustwalk.models.db.database import set_local
 from trustwalk.models.store import interactions
 from trustwalk.models.store.edges import NET_WEIGHT
+from trustwalk.schemas import GraphSettings
 
 #: SQL for the staged rows. Their distinct ids are in ``pg_temp.staged_names``.
 STAGED = "(SELECT *, to_timestamp(epoch) AS at, 0 AS revision FROM pg_temp.staged_rows) AS staged"
@@ -49,13 +50,30 @@ _CREATE_NAMES = text("""
 """)
 
 _COUNT = f"""
-    SELECT count(*), count(*) FILTER (WHERE {{weight}} <= 0),
+    SELECT count(*), count(*) FILTER (WHERE {{weight}} <= {{terms}} * CAST(:neutral AS float8)),
            coalesce(sum(interactions) FILTER (WHERE source = target), 0),
            (SELECT count(*) FROM pg_temp.staged_names)
     FROM (
         SELECT source, target, {EDGE_COLUMNS} FROM {STAGED} GROUP BY source, target
     ) AS pair
 """
+
+# Of the graph's own edges, a sample shows well enough whether its raters are ever rated.
+_SUMMARY = text(f"""
+    {BY_INDEX}
+    SELECT count(*), coalesce(min(weight), 0), coalesce(max(weight), 0),
+           NOT EXISTS (
+               SELECT FROM (
+                   SELECT source FROM trustwalk.edges WHERE graph_id = :graph LIMIT {_SAMPLED_ROWS}
+               ) AS given, LATERAL (
+                   SELECT FROM trustwalk.edges WHERE target = given.source LIMIT 1
+               ) AS received
+           ) AND NOT EXISTS (
+               SELECT source FROM pg_temp.staged_rows
+               INTERSECT SELECT target FROM pg_temp.staged_rows
+           )
+    FROM pg_temp.staged_rows
+""")
 
 # A stored row whose agents have no name yet is one that this transaction has just added.
 _REUSED_ID = text(f"""
@@ -121,9 +139,13 @@ def stage(connection: Connection, batches: Iterable[pa.RecordBatch]) -> Staged:
     return Staged(rows, has_ids)
 
 
-def count(connection: Connection, staged: Staged, file_rows: int, combine: Combine) -> FileCounts:
+def count(
+    connection: Connection, staged: Staged, file_rows: int, settings: GraphSettings
+) -> FileCounts:
     """Say what the staged rows hold."""
-    counted = connection.execute(text(_COUNT.format(weight=NET_WEIGHT[combine])))
+    terms = "interactions" if settings.combine == "sum" else "1"
+    query = _COUNT.format(weight=NET_WEIGHT[settings.combine], terms=terms)
+    counted = connection.execute(text(query), {"neutral": settings.neutral})
     pairs, non_positive_edges, self_ratings, agents = counted.one()
     return FileCounts(
         rows=file_rows,
@@ -133,6 +155,11 @@ def count(connection: Connection, staged: Staged, file_rows: int, combine: Combi
         self_ratings=int(self_ratings),
         non_positive_edges=non_positive_edges,
     )
+
+
+def summarise(connection: Connection, graph_id: int | None) -> RatingsSummary:
+    """Summarise the staged rows, which are to be added to those of a graph (if any)."""
+    return RatingsSummary(*connection.execute(_SUMMARY, {"graph": graph_id}).one())
 
 
 def refuse_reused_id(connection: Connection, graph_id: int | None) -> None:

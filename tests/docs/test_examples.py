@@ -118,10 +118,12 @@ def test_the_marketplace_drops_the_fraudster_and_its_second_shop(reader, capsys)
         outputs.append(capsys.readouterr().out)
     assert outputs[0] == outputs[1]
 
-    rows = re.findall(r"^  seller-(\d) .* ([\d.]+)$", outputs[0], re.MULTILINE)
-    before, after = dict(rows[:6]), dict(rows[6:])
-    # The buyer's weights are 3 and 2, and each step is survived with probability 0.85.
-    assert (before["1"], before["4"], before["5"]) == ("0.510", "0.340", "0.289")
-    assert after == before | {"4": "0.000", "5": "0.000"}
-    assert list(after) == ["1", "3", "2", "4", "5", "6"]
-    assert "seller-4 is disputed: seller-1 rated it badly" in outputs[0]
+    for_buyer, before, _, after = (
+        {seller: rest.split() for seller, rest in re.findall(r"^  seller-(\d) (.*)", part, re.M)}
+        for part in outputs[0].split("\n\n")
+    )
+    levels = {seller: words[0] for seller, words in for_buyer.items()}
+    assert [levels[seller] for seller in "1234"] == ["trusted", "trusted", "trusted", "risky"]
+    # Four steps, each survived with probability 0.85, and one of them taken two times in three.
+    assert (before["4"][-2], before["5"][-1]) == ("risky", "0.348")
+    assert (after["4"][-2:], after["5"][-2:]) == (["flagged", "0.000"], ["unknown", "0.000"])

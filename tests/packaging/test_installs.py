@@ -165,6 +165,7 @@ def rows_of(result):
 
 def test_the_demo_shows_the_papers_scores_before_and_after_its_flag(demo):
     rows = rows_of(demo())
+    assert ["scammer", "risky"] in [row[:2] for row in rows]
     assert ["1", "5", "0.6573"] in rows
     assert ["1", "1", "0.5962", "0.5962", "up", "1"] in rows
     assert ["2", "5", "0.6573", "0.5426", "down", "1"] in rows

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from trustwalk._advice import RatingsSummary
 from trustwalk._arrays import Floats, Indices
 from trustwalk._engine.id_types import IdTypes
 from trustwalk._engine.ratings import Ratings, Rules, combine_ratings, finite
 from trustwalk._formats.read import EDGE_SCHEMA, EdgeReader
 from trustwalk._limits import quoted
-from trustwalk._vocabulary import Combine
 from trustwalk.errors import InvalidInputError
 from trustwalk.files import FileCounts
 
@@ -47,10 +47,17 @@ class Interactions:
             size, self.sources, self.targets, self.weights, self.times, rules, seconds
         )
 
-    def counts(self, rows: int, combine: Combine) -> FileCounts:
+    def summary(self) -> RatingsSummary:
+        """Return what decides whether to suggest a setting."""
+        least, most = self.weights.min(initial=np.inf), self.weights.max(initial=-np.inf)
+        one_way = not np.isin(self.targets, self.sources, kind="table").any()
+        return RatingsSummary(len(self.weights), least, most, one_way)
+
+    def counts(self, rows: int, rules: Rules) -> FileCounts:
         """Count what a file of ``rows`` rows held. Decay plays no part."""
         size = len(self.agents)
-        positive = self.ratings(Rules(combine=combine), moment(None)).transitions.nnz
+        plain = Rules(combine=rules.combine, neutral=rules.neutral)
+        positive = self.ratings(plain, moment(None)).transitions.nnz
         pairs = np.sort(self.sources.astype(np.int64) * size + self.targets)
         distinct = int(np.count_nonzero(np.diff(pairs, prepend=-1)))
         self_raters = self.sources[self.sources == self.targets]

@@ -9,6 +9,7 @@ from typing import Any, Self, TypedDict, Unpack
 
 from scipy.sparse import coo_array
 
+from trustwalk._advice import advise
 from trustwalk._engine.building import Interactions, collect, moment
 from trustwalk._engine.ratings import Rules
 from trustwalk._formats.read import EdgeReader, FileSource, open_edges, read_object
@@ -99,7 +100,7 @@ class Constructors:
         with open_edges(file, options) as reader:
             graph = cls._from_reader(reader, rest)
         graph.file_layout = reader.layout
-        graph.file_counts = graph._interactions.counts(reader.rows, _rules(rest).combine)
+        graph.file_counts = graph._interactions.counts(reader.rows, _rules(rest))
         _warn(reader.warnings, calls=1)
         return graph
 
@@ -215,6 +216,9 @@ def _advise(reader: EdgeReader, interactions: Interactions, rules: Rules) -> Non
     """Add the notes that depend on the graph's settings as well as on its input."""
     if rules.half_life_days is not None:
         reader.note_if_undated()
+    column = reader.layout.columns.get("weight")
+    for note in advise(column, interactions.summary(), rules.neutral, rules.backflow):
+        reader.note(note)
 
 
 def _warn(notes: list[str], calls: int) -> None:

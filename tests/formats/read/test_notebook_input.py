@@ -21,7 +21,7 @@ ROWS = [(10, 20, 3), (10, 30, 1), (20, 30, 2)]
 NAMES = ["source", "target", "weight"]
 FRAME = pd.DataFrame(ROWS, columns=NAMES)
 GRAPH = nx.from_pandas_edgelist(FRAME, edge_attr=True, create_using=nx.DiGraph)
-SELECT = "SELECT column3 AS stars, column2 AS seller, column1 AS buyer FROM (VALUES {})".format(
+SELECT = "SELECT column3 AS value, column2 AS seller, column1 AS buyer FROM (VALUES {})".format(
     ", ".join(map(str, ROWS))
 )
 

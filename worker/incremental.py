@@ -163,14 +163,14 @@ def _update_bounded(
     held = plan.score_count * len(few.variants) * _SCORE_BYTES
     _check_cost(lease, lag, moved, _seconds(few, plan), plan.memory_bytes + held)
 
-    sharing, errors = few.sharing(plan)
+    # Finding out which few rows `blocked` could share would take longer than ranking them.
+    chunks = few.rank(plan, few.solve(plan, threads), moved, sharing=moved[:0])
     rankings: list[tuple[Variant, Rankings]] = []
-    for done, found in enumerate(few.rank(plan, few.solve(plan, threads), moved, sharing), 1):
+    for done, found in enumerate(chunks, 1):
         _report(lease, min(done * plan.block_size / len(moved), 1))
         rankings += found.items()
     bounds = lag.bounds.copy()
     bounds[moved] = 0
-    bounds[sharing] = errors
     method_error = max(lag.method_error, plan.proven_error)
     return _Update(rankings, replace(lag, bounds=bounds, method_error=method_error))
 

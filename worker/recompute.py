@@ -83,6 +83,7 @@ def _rank_block(lease: Lease, threads: int) -> str:
     if unit.attempts:
         numbers = draft.workload.graph_data.numbers[sources]
         with lease.transaction() as connection:
+            leases.hold(connection, lease.unit)
             results.discard_rankings(connection, draft.snapshot.id, numbers)
     estimates = _rank(lease, draft, sources, done=0)
     with lease.transaction() as connection:
@@ -99,7 +100,9 @@ def _finish_split_job(lease: Lease, threads: int) -> str:
     workload = draft.workload if draft else _reopen(lease, snapshot, handover)
     del draft  # The measures need no solver, and may need its memory.
     with lease.transaction() as connection:
+        leases.hold(connection, lease.unit)
         results.discard_measures(connection, snapshot.id)
+    with lease.reading() as connection:
         diagonals = snapshot_arrays.load_diagonals(connection, snapshot.id)
         if snapshot.solver == "bounded":
             blocks, variants = lease.unit.blocks, workload.variants
@@ -197,8 +200,8 @@ def _reopen(lease: Lease, snapshot: Snapshot, handover: Handover) -> Workload:
 def _publish(lease: Lease, snapshot: Snapshot) -> str:
     lease.report("publishing", 0.95)
     with lease.transaction() as connection:
-        split_jobs.discard(connection, snapshot.id)
         leases.hold(connection, lease.unit, publishing=True)
+        split_jobs.discard(connection, snapshot.id)
         snapshots.publish(connection, snapshot)
         leases.succeed(connection, lease.unit)
     return f"published revision {snapshot.revision}"

@@ -211,7 +211,9 @@ def transaction(database: Database, unit: WorkUnit) -> Iterator[Connection]:
 def hold(connection: Connection, unit: WorkUnit, *, publishing: bool = False) -> None:
     """Check the lease now, and lock the job and the unit until :func:`transaction` commits.
 
-    ``publishing`` also takes the lock of the graph's writers. A second call does nothing.
+    Call it before changing rows that are already committed, or the deletion of the graph could
+    deadlock with that. ``publishing`` also takes the lock of the graph's writers. A second call
+    does nothing.
     """
     if connection.info[_HELD]:
         return

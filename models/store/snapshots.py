@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 REMOVED = "\0"
 
 _snapshots = tables.snapshots
-_NEXT_ID = text("SELECT nextval(pg_get_serial_sequence('trustwalk.snapshots', 'id'))")
 # How long a scored change stays in the log, which fresh reads use to catch up.
 _CHANGES_KEPT = text("interval '10 minutes'")
 
@@ -65,10 +64,8 @@ def draft(
     base_id: int | None = None,
 ) -> Snapshot:
     """Add a snapshot that no reader sees yet. With a ``base_id`` it is incremental."""
-    snapshot_id = connection.execute(_NEXT_ID).scalar_one()
     statement = insert(_snapshots).values(
-        id=snapshot_id,
-        base_id=base_id or snapshot_id,
+        base_id=0,  # A full snapshot names itself, and has no id yet.
         graph_id=graph_id,
         revision=graph_data.revision,
         valid_at=graph_data.valid_at,
@@ -82,7 +79,9 @@ def draft(
         confidence=float(confidence),
         nightly=nightly,
     )
-    return Snapshot._make(connection.execute(statement.returning(_snapshots)).one())
+    added = _snapshots.c.id == connection.execute(statement.returning(_snapshots.c.id)).scalar_one()
+    based = update(_snapshots).where(added).values(base_id=base_id or _snapshots.c.id)
+    return Snapshot._make(connection.execute(based.returning(_snapshots)).one())
 
 
 def find(connection: Connection, snapshot_id: int | None) -> Snapshot | None:

@@ -18,7 +18,7 @@ from trustwalk._engine.solver.approximate import approximate_rows
 from trustwalk._engine.walk import Walk
 
 # The least error that rows can be solved to, and the share of the tolerance that they may use.
-_LEAST_ROW_ERROR, _ROW_ERROR_SHARE = 1e-5, 0.02
+_LEAST_ROW_ERROR, _ROW_ERROR_SHARE = 1e-5, 0.05
 #: Under this tolerance the rows' own error would leave no room for drift.
 LEAST_TOLERANCE = 10 * _LEAST_ROW_ERROR
 
@@ -66,8 +66,8 @@ def rerank(
     kept_lags = lags.copy()
     kept_lags[moved] = 0
 
-    # A score takes the rows' error twice, through N_ij and through N_jj; the third is for rounding.
-    errors = np.full(len(moved), 3 * row_error)
+    # A score takes the rows' error through N_ij, and up to 1.2 times more through a new N_jj.
+    errors = np.full(len(moved), 2.2 * row_error)
     doubtful = np.zeros(walk.size, np.bool_)
     candidates: list[tuple[Indices, Floats]] = []
     for place, (agent, visits) in enumerate(_rows(walk, moved, row_error, threads)):

@@ -85,6 +85,8 @@ def accuracy(method: str | None, error_bound: float | None, confidence: float | 
     """Say how close scores are to the truth."""
     if method == "exact":
         return "exact"
+    if confidence == 1:
+        return f"within {error_bound:.3g} of exact"
     return f"bounded method, within {error_bound:.3g} with {confidence:.0%} confidence"
 
 

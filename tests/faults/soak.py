@@ -136,8 +136,8 @@ AIMED = {
     silence_an_import: 1,
 }
 
-#: These strike at any moment, in this order, and most last to the end of their round. The weight
-#: is the chance of being in a round.
+#: These strike at any moment, in this order, and most last to the end of their burst. The weight
+#: is the chance of being in a burst.
 BLIND = {
     "miss_nights": (0.6, lambda system: system.sql("DELETE FROM trustwalk.nightly_runs")),
     "turn_read_only": (0.4, turn_read_only),
@@ -157,22 +157,37 @@ BLIND = {
 }
 
 
+#: Those that clients get over within a second or so. They strike again while jobs still recover.
+_BRIEF = [name for name, (chance, _) in BLIND.items() if chance >= 0.4]
+_MORE_BURSTS = 3
+
+
+def burst(system, rng, choices):
+    """Cause some of the blind faults, one on top of another, and return their names."""
+    names = [name for name in choices if rng.random() < BLIND[name][0]]
+    names = [name for name in names if system.pooler or name != "kill_pooler"]
+    if "freeze_database_for_long" in names and "freeze_database" in names:
+        names.remove("freeze_database")
+    print(f"; {', '.join(names)}", end="", flush=True)
+    for name in names:
+        BLIND[name][1](system)
+        time.sleep(rng.uniform(0.1, 0.9))
+    return names
+
+
 def strike(system, traffics, rng):
     """Cause one round of faults, restart what died, and wait for the service to recover."""
     traffic = rng.choice(traffics)
     weights = AIMED | ({erase_agent_in_a_job: 0} if traffic.ledger.erased_revision else {})
     (aimed,) = rng.choices(list(weights), list(weights.values()))
-    blind = [name for name, (chance, _) in BLIND.items() if rng.random() < chance]
-    blind = [name for name in blind if system.pooler or name != "kill_pooler"]
-    if "freeze_database_for_long" in blind and "freeze_database" in blind:
-        blind.remove("freeze_database")
-    names = [aimed.__name__, *blind]
-    print(f"  {', '.join(names)}", end="", flush=True)
+    print(f"  {aimed.__name__}", end="", flush=True)
     # A generator of its own, so that what a fault draws does not change the later rounds.
     aimed(system, traffic, random.Random(rng.random()))
-    for name in blind:
-        BLIND[name][1](system)
-        time.sleep(rng.uniform(0.1, 0.9))
+    names = [aimed.__name__, *burst(system, rng, BLIND)]
+    for _ in range(_MORE_BURSTS):
+        system.heal()
+        traffic.goes_on(1)
+        names += burst(system, rng, _BRIEF)
 
     restarted = time.monotonic()
     system.heal()

@@ -80,9 +80,10 @@ def _on_generated(agents: int, edges: int) -> tuple[list[_Timing], list[Result]]
 
 
 def _time_rankings(transitions: csr_array) -> Iterator[_Timing]:
-    """Time both variants of every source. A job ranks ``blocked`` only for sources near a flag."""
-    size, rng = transitions.shape[0], np.random.default_rng(0)
-    flagged, sources = rng.choice(size, _FLAGS), rng.choice(size, _TIMED_SOURCES)
+    """Time both variants of every source, with flags that no source is far from."""
+    size = transitions.shape[0]
+    flagged = np.argsort(-transitions.sum(axis=0))[:_FLAGS]
+    sources = np.random.default_rng(0).choice(size, _TIMED_SOURCES)
     seconds, plan = timed(
         lambda: make_plan(
             transitions, k=K, flagged=flagged, variants=_VARIANTS, memory_bytes=_BUDGET
@@ -94,7 +95,7 @@ def _time_rankings(transitions: csr_array) -> Iterator[_Timing]:
         preparing, _ = timed(partial(scorer.rankings, variant, sources[:1], K))
         ranking, _ = timed(partial(scorer.rankings, variant, sources, K))
         seconds = preparing + ranking * size / len(sources)
-        work = f"every {variant} top {K}, not stored"
+        work = f"every {variant} top {K}, not stored; the {_FLAGS} most rated are flagged"
         yield _Timing(work, seconds, peak_mb(), extrapolated=True)
 
 

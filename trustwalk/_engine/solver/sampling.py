@@ -221,8 +221,10 @@ def _advance(aliases: Indices, records: Indices, group: WalkGroup, walks: int, c
         moving[walk], places[walk], agents[walk] = walk, starts[walk], paths[starts[walk]]
     while walks:
         for index in range(walks):
-            draws[index] = records[agents[index], _FIRST_EDGE]
-            degrees[index] = records[agents[index] + 1, _FIRST_EDGE] - draws[index]
+            agent = agents[index]
+            draws[index] = records[agent, _FIRST_EDGE]
+            degree = records[agent + 1, _FIRST_EDGE] - draws[index]
+            degrees[index] = degree * (records[agent, SEEN_BY] != CLOSED)
         for index in range(walks):
             draw = draws[index] + int(_uniform(counter + 2 * index) * degrees[index])
             draws[index] = draw if degrees[index] else len(aliases) - 1

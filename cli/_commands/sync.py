@@ -157,8 +157,8 @@ def _print_pass(synced: "Synced", format: AsReply) -> None:
     if format == "json":
         print_json(dataclasses.asdict(synced))
         return
-    if synced.warning:
-        say(f"Note:    {synced.warning}")
+    for sentence in synced.notes:
+        say(f"Note:    {sentence}")
     if synced.skipped:
         say(f"Skipped {counted(synced.skipped, 'unusable row')}: {'; '.join(synced.bad_rows)}.")
     if synced.changed:

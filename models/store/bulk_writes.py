@@ -17,6 +17,7 @@ from trustwalk.config.settings import Settings
 from trustwalk.errors import TrustwalkError
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import import_locks, revisions
+from trustwalk.models.store.interactions import IN_GRAPH
 from trustwalk.models.store.revisions import GraphRow
 from trustwalk.models.store.staging import BY_INDEX, BY_SCAN, EDGE_COLUMNS, STAGED, Staged
 from trustwalk.schemas import Recorded
@@ -25,6 +26,7 @@ _INSERT_EDGES = """
     INSERT INTO trustwalk.edges AS edge
         (graph_id, source, target, interactions, total, magnitude, latest_weight, latest_at)
 """
+# The SQL function _add_interactions merges small batches by the same rule.
 _MERGE_EDGES = """
     ON CONFLICT (graph_id, source, target) DO UPDATE SET
         interactions = edge.interactions + excluded.interactions,
@@ -63,7 +65,7 @@ _ADD = f"""
         JOIN pg_temp.staged_agents s ON s.name = staged.source
         JOIN pg_temp.staged_agents t ON t.name = staged.target
         ORDER BY s.id, t.id, position {{on_known_id}}
-        RETURNING source, target, weight, at, 0 AS revision, position
+        RETURNING source, target, weight, at, position
     ), merged AS (
         {_INSERT_EDGES} SELECT :graph, source, target, {EDGE_COLUMNS} FROM added
         GROUP BY source, target {{on_known_edge}} RETURNING xmax = 0 AS new
@@ -133,11 +135,11 @@ _REMOVE = text(f"""
         DELETE FROM trustwalk.interactions WHERE ctid = ANY(ARRAY(
             SELECT found.ctid FROM unnest(CAST(:fingerprints AS bigint[])) AS wanted, LATERAL (
                 SELECT ctid FROM trustwalk.interactions
-                WHERE graph_id = :graph AND fingerprint = wanted OFFSET 0
+                WHERE {IN_GRAPH} AND fingerprint = wanted OFFSET 0
             ) AS found
             UNION ALL SELECT found.ctid FROM pg_temp.staged_rows staged, LATERAL (
                 SELECT ctid FROM trustwalk.interactions
-                WHERE graph_id = :graph AND external_id = staged.external_id OFFSET 0
+                WHERE {IN_GRAPH} AND external_id = staged.external_id OFFSET 0
             ) AS found
         )) RETURNING source, target
     ) SELECT source, target, count(*) FROM gone GROUP BY source, target;
@@ -153,8 +155,12 @@ _REBUILD_EDGES = text(f"""
         LATERAL (SELECT ctid FROM trustwalk.edges {_PAIRS_ROWS} OFFSET 0) AS found
     ));
     {_INSERT_EDGES} SELECT :graph, pair.source, pair.target, rest.* FROM pg_temp.removed pair,
-    LATERAL (SELECT {EDGE_COLUMNS} FROM trustwalk.interactions {_PAIRS_ROWS}) AS rest
-    WHERE rest.interactions > 0
+    LATERAL (
+        SELECT {EDGE_COLUMNS} FROM (
+            SELECT weight, at, (revision, position) AS position
+            FROM trustwalk.interactions {_PAIRS_ROWS}
+        ) AS kept
+    ) AS rest WHERE rest.interactions > 0
 """)
 
 _HAS_EDGES = """(

@@ -18,13 +18,16 @@ from trustwalk.models.store.import_locks import ImportUnderWayError
 from trustwalk.models.store.revisions import Write
 from trustwalk.schemas import InteractionBatch, Rating, Recorded
 
-# A new graph has no statistics, so the planner is told to use the indexes.
-_FIND_IDS = text("""
+#: SQL that picks a graph's interactions without telling the planner which graph. It would take one
+#: that its statistics lack for empty, and then read all its rows for each id that is looked up.
+IN_GRAPH = "graph_id = (SELECT CAST(:graph AS integer))"
+
+_FIND_IDS = text(f"""
     SET LOCAL enable_seqscan = off;
     SELECT known.* FROM unnest(CAST(:ids AS text[])) AS wanted(id), LATERAL (
         SELECT external_id, (SELECT name FROM trustwalk.agents WHERE id = i.source),
                (SELECT name FROM trustwalk.agents WHERE id = i.target), weight
-        FROM trustwalk.interactions i WHERE graph_id = :graph AND external_id = wanted.id OFFSET 0
+        FROM trustwalk.interactions i WHERE {IN_GRAPH} AND external_id = wanted.id OFFSET 0
     ) AS known
 """)
 

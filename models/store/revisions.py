@@ -1,7 +1,8 @@
-"""The one way in which a graph changes: lock it, write, raise its revision and queue a job.
+"""How a graph changes: lock it, write, raise its revision and queue a job.
 
 Writers of a graph take turns on its row. So revisions commit in order, and two writers cannot
-deadlock by locking edges in opposite orders.
+deadlock by locking edges in opposite orders. Small batches of interactions raise the revision
+within the SQL function ``_add_interactions`` instead of :meth:`Write.revise`.
 """
 
 import datetime

@@ -17,7 +17,7 @@ from trustwalk.models.store.edges import NET_WEIGHT
 from trustwalk.schemas import GraphSettings
 
 #: SQL for the staged rows. Their distinct ids are in ``pg_temp.staged_names``.
-STAGED = "(SELECT *, to_timestamp(epoch) AS at, 0 AS revision FROM pg_temp.staged_rows) AS staged"
+STAGED = "(SELECT *, to_timestamp(epoch) AS at FROM pg_temp.staged_rows) AS staged"
 
 # A graph's new rows are in no statistics, so each statement here and in bulk_writes starts by
 # choosing for the planner: to look rows up one at a time, or to read whole tables and hash them.
@@ -28,11 +28,11 @@ BY_SCAN = "SET LOCAL enable_seqscan = on; SET LOCAL enable_nestloop = off;"
 #: arrived later counts as the latest.
 EDGE_COLUMNS = """
     count(*) AS interactions, sum(weight) AS total, sum(abs(weight)) AS magnitude,
-    (array_agg(weight ORDER BY at DESC, revision DESC, position DESC))[1] AS latest_weight,
+    (array_agg(weight ORDER BY at DESC, position DESC))[1] AS latest_weight,
     max(at) AS latest_at
 """
 
-_SAMPLED_ROWS = 10_000
+_SAMPLED_ROWS = 5_000
 
 _CREATE = text("""
     CREATE TEMPORARY TABLE staged_rows (
@@ -43,7 +43,7 @@ _CREATE = text("""
 _CREATE_NAMES = text("""
     ANALYZE pg_temp.staged_rows (source, target);
     CREATE TEMPORARY TABLE staged_names ON COMMIT DROP AS
-    SELECT name FROM (
+    SELECT name, count(*) > 1 AS on_both_sides FROM (
         SELECT source FROM pg_temp.staged_rows GROUP BY source
         UNION ALL SELECT target FROM pg_temp.staged_rows GROUP BY target
     ) AS named(name) GROUP BY name
@@ -68,10 +68,7 @@ _SUMMARY = text(f"""
                ) AS given, LATERAL (
                    SELECT FROM trustwalk.edges WHERE target = given.source LIMIT 1
                ) AS received
-           ) AND NOT EXISTS (
-               SELECT source FROM pg_temp.staged_rows
-               INTERSECT SELECT target FROM pg_temp.staged_rows
-           )
+           ) AND NOT EXISTS (SELECT FROM pg_temp.staged_names WHERE on_both_sides)
     FROM pg_temp.staged_rows
 """)
 
@@ -86,7 +83,7 @@ _REUSED_ID = text(f"""
                    (SELECT name FROM trustwalk.agents WHERE id = i.source) AS source,
                    (SELECT name FROM trustwalk.agents WHERE id = i.target) AS target, i.weight
             FROM trustwalk.interactions i
-            WHERE i.graph_id = :graph AND i.external_id = staged.external_id OFFSET 0
+            WHERE {interactions.IN_GRAPH} AND i.external_id = staged.external_id OFFSET 0
         ) AS known WHERE known.source IS NOT NULL AND known.target IS NOT NULL
     ) AS uses GROUP BY external_id HAVING count(*) > 1 LIMIT 1
 """)

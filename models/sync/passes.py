@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 from sqlalchemy import Connection, text
 
+from trustwalk._advice import advise
 from trustwalk._formats.read import read_object
 from trustwalk._limits import quoted
 from trustwalk.errors import ConflictError, UnavailableError
@@ -20,6 +21,7 @@ from trustwalk.files import FileLayout
 from trustwalk.models.db.database import Database
 from trustwalk.models.store import bulk_writes, graphs, imports, staging
 from trustwalk.models.store.bulk_writes import BulkWrite
+from trustwalk.models.store.interactions import IN_GRAPH
 from trustwalk.models.store.staging import Staged
 from trustwalk.models.sync import fingerprints, origin
 from trustwalk.models.sync.fingerprints import Fingerprints
@@ -40,7 +42,7 @@ _SAME_ID = text(f"""
     {staging.BY_INDEX}
     SELECT stored.* FROM pg_temp.staged_rows staged, LATERAL (
         SELECT external_id, fingerprint FROM trustwalk.interactions
-        WHERE graph_id = :graph AND external_id = staged.external_id OFFSET 0
+        WHERE {IN_GRAPH} AND external_id = staged.external_id OFFSET 0
     ) AS stored
 """)
 _REPEATED_ID = text("""
@@ -62,7 +64,8 @@ class Synced:
     #: The new or edited rows that could not be read, and what was wrong with the first few.
     skipped: int = 0
     bad_rows: list[str] = field(default_factory=list)
-    warning: str | None = None
+    #: Advice on what the first pass found.
+    notes: list[str] = field(default_factory=list)
 
 
 class Sync:
@@ -106,8 +109,8 @@ class Sync:
                 staged = changes.stage(since) if changes.exist or replace else None
             synced = changes.result
             if staged:
-                if not state and not replace:
-                    synced.warning = imports.overlap_warning(connection, write.graph, staged)
+                if not state:
+                    synced.notes = _first_notes(connection, write, staged, synced.layout)
                 changes.apply(staged)
                 recorded = write.finish(self._database.settings)
                 synced.revision, synced.changed = recorded.revision, recorded.changed
@@ -190,6 +193,18 @@ class _Changes:
             del result.bad_rows[_NAMED_BAD_ROWS:]
         if count != len(self._new):
             raise ConflictError("the query gives different rows each time, as random() would")
+
+
+def _first_notes(
+    connection: Connection, write: BulkWrite, staged: Staged, layout: FileLayout
+) -> list[str]:
+    """Return the advice that an import of these rows would get."""
+    settings = GraphSettings.model_validate(write.graph.settings)
+    summary = staging.summarise(connection, write.graph.id if write.had_edges else None)
+    notes = list(advise(layout.columns.get("weight"), summary, settings.neutral, settings.backflow))
+    if write.had_edges and (warning := imports.overlap_warning(connection, write.graph, staged)):
+        notes.append(warning)
+    return notes
 
 
 def _named(bad_row: str, table: pa.Table, layout: FileLayout) -> str:

@@ -14,6 +14,7 @@ from tests.support.servers import ADMIN_KEY
 from tests.support.service import PAPER_EDGES
 from tests.support.stack import wait_for
 from trustwalk.api.app import create_app
+from trustwalk.cli._archive import restore_backup, write_backup
 from trustwalk.models.jobs import retention
 from trustwalk.models.store import events, flags
 
@@ -159,3 +160,15 @@ def test_a_commit_with_events_notifies_with_the_graphs_name(paper, database_url)
         assert select.select([app], [], [], 60)[0]
         app.poll()
         assert [notice.payload for notice in app.notifies] == ["g"]
+
+
+@pytest.mark.slow
+def test_after_a_restore_only_cursors_from_before_the_backup_go_on(paper, database_url, tmp_path):
+    before = paper.get("/events")["next_cursor"]
+    write_backup(database_url, tmp_path / "saved")
+    paper.flag("2")
+    lost = paper.get("/events")["next_cursor"]
+    restore_backup(database_url, tmp_path / "saved", replace=True)
+    paper.flag("3")
+    assert "restore" in paper.get("/events", after=lost, status=409)["detail"]
+    assert told(paper, after=before) == [("flag.set", 2, "3")]

@@ -2,8 +2,11 @@ import json
 
 import pytest
 
-from tests.support.service import PAPER_EDGES
+from tests.support.service import PAPER_EDGES, interactions
 from trustwalk.models.db import tables
+from trustwalk.models.store import import_locks
+from trustwalk.models.store.interactions import add
+from trustwalk.schemas import InteractionBatch
 
 JSON = {"content-type": "application/json"}
 
@@ -220,3 +223,17 @@ def test_an_erased_id_that_returns_starts_afresh(new_graph):
     graph.record([("b", "a")])
     assert graph.trust("a", "b") == graph.trust("a", "b", avoid="c") == 0
     assert graph.top("b", fresh=True) == [("a", 0.85)]
+
+
+def test_ids_are_found_by_their_own_index_in_a_graph_that_has_no_statistics(
+    new_graph, database, sql
+):
+    rows = [(f"a{n % 50}", f"b{n % 70}", 1, None, f"id-{n}") for n in range(3000)]
+    new_graph(name="old").record(rows)
+    sql("VACUUM ANALYZE")
+    new_graph().record(rows[:1000])
+    scans = "SELECT pg_stat_get_xact_numscans('trustwalk.interactions_graph_id_{}_idx'::regclass)"
+    with import_locks.writing_beside(database, "g") as write:
+        before = write.connection.exec_driver_sql(scans.format("source_target")).scalar()
+        add(write, [InteractionBatch(**interactions(rows[990:1010])).interactions])
+        assert write.connection.exec_driver_sql(scans.format("source_target")).scalar() == before

@@ -215,7 +215,7 @@ def test_rows_imported_before_are_taken_over_by_id_or_warned_of(sync, shop, grap
 
     graph.post("/imports", content="a,b,2\na,c,1\n", replace=True)
     untimed = ("--time-column", "none")
-    assert "--replace" in sync(*untimed)["warning"]
+    assert "--replace" in sync(*untimed)["notes"][-1]
     sync(*untimed, "--replace")
     assert weights(graph) == {"ab": 2, "ac": 1}
 

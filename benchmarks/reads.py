@@ -44,6 +44,7 @@ def run() -> Iterator[Result]:
             sources[graph] = [name for (name,) in service.sql(_SOURCES, graph)]
         yield from _rates(service, sources["otc"])
         yield from _latencies(service, sources)
+        yield _export(service)
         plan = service.sql(f"EXPLAIN (COSTS OFF) {_VIEW}", "epinions", sources["epinions"][0])
         print("\n".join(line for (line,) in plan))
     yield _storage_under_a_stream()
@@ -114,6 +115,15 @@ def _through_the_view(service: Service, graph: str, sources: list[str]) -> list[
         connection.autocommit = True
         execute = connection.cursor().execute
         return [timed(partial(execute, _VIEW, (graph, source)))[0] for source in sources[:1000]]
+
+
+def _export(service: Service) -> Result:
+    started = time.perf_counter()
+    with service.http.stream("GET", "/v1/graphs/epinions/exports/scores", timeout=600) as response:
+        arrivals = [time.perf_counter() - started for _ in response.raise_for_status().iter_raw()]
+    # The first piece may hold only the heading.
+    ratio = f"the first rows after {arrivals[1]:.2f} s"
+    return Result("exporting the scores of Epinions", arrivals[-1], ratio)
 
 
 def _storage_under_a_stream() -> Result:

@@ -4,14 +4,14 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
-from typing import Any
 
 from fastapi import FastAPI
 
-from trustwalk.api import dashboard, problems
+from trustwalk.api import dashboard, problems, reference
 from trustwalk.api.access import Gate
 from trustwalk.api.envelope import Envelope
 from trustwalk.api.metrics import RequestMetrics
+from trustwalk.api.openapi import DescribedApp
 from trustwalk.api.routes import (
     assessments,
     events,
@@ -29,7 +29,6 @@ from trustwalk.api.routes import (
 )
 from trustwalk.api.service import Service
 from trustwalk.config.settings import Settings
-from trustwalk.schemas import Problem
 
 _DESCRIPTION = """\
 Exact trust scores from random walks. Send an API key as `Authorization: Bearer KEY`; `x-scope` on
@@ -52,6 +51,7 @@ _ROUTERS = (
     keys.router,
     health.router,
     health.open_router,
+    reference.router,
     dashboard.router,
 )
 
@@ -66,7 +66,7 @@ def create_app(settings: Settings) -> FastAPI:
         yield
         service.close()
 
-    app = _Described(
+    app = DescribedApp(
         title="Trustwalk",
         version=version("trustwalk"),
         description=_DESCRIPTION,
@@ -84,23 +84,3 @@ def create_app(settings: Settings) -> FastAPI:
     for router in _ROUTERS:
         app.include_router(router, generate_unique_id_function=lambda route: route.name)
     return app
-
-
-class _Described(FastAPI):
-    def openapi(self) -> dict[str, Any]:
-        """Describe the key, and errors as they really are."""
-        if self.openapi_schema is not None:
-            return self.openapi_schema
-        document = super().openapi()
-        components = document["components"]
-        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        components["schemas"]["Problem"] = Problem.model_json_schema()
-        for unused in ("HTTPValidationError", "ValidationError"):
-            components["schemas"].pop(unused, None)
-        content = {problems.MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-        for operations in document["paths"].values():
-            for operation in operations.values():
-                operation["responses"].pop("422", None)
-                operation["responses"]["4XX"] = {"description": "Refused", "content": content}
-                operation["responses"]["503"] = {"description": "Try again", "content": content}
-        return document

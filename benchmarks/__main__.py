@@ -13,6 +13,7 @@ _NAMES = (
     "markov",
     "jobs",
     "reads",
+    "callers",
     "assessments",
     "imports",
     "writes",

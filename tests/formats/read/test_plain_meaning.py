@@ -110,6 +110,7 @@ shape: (2, 3)
     "R without row names": '"V1","V2","V3"\n"Ann Lee","bob",5\n"bob","cy",3\n',
     "R write.csv2": '"";"from";"to";"weight"\n"1";"Ann Lee";"bob";5,0\n"2";"bob";"cy";3\n',
     "pandas": pd.DataFrame(EDGES).to_csv(),
+    "pandas without its index": pd.DataFrame(EDGES).to_csv(index=False),
     "bars doubled": "from||to||value\nAnn Lee||bob||5\nbob||cy||3\n",
     "quoted between colons": 'from::to::value\n"Ann Lee" ::bob::5\nbob::"cy"::3\n',
 }  # fmt: skip
@@ -157,8 +158,10 @@ def test_a_printed_table_that_is_not_whole_is_refused(text, message):
         "source:string,target:string,weight:float,at:long",
         ":START_ID(User),:END_ID(User),rating:int,since:datetime",
         "e.src,e.dst,e.weight,e.ts",
+        "rater_id,rated_id,rating_given,rated_on",
         "REVIEWER_ID,USER_ID,RATING_VALUE,EVENT_TIME",
         "customerId,shopId,reviewScore,orderDate",
+        "FROMWALLET,TOWALLET,TRUSTSCORE,CREATEDDATE",
         "V1,V2,V3,V4",
     ],
 )
@@ -211,6 +214,7 @@ def test_edges_that_resemble_another_form_are_still_edges(text):
     "text",
     [
         "2024-01-01T00:00:00,501,602\n2024-01-02T00:00:00,602,703\n",
+        "1 Jan 2024,501,602\n2 Jan 2024,602,703\n",
         "501;01.01.2024;602\n602;02.01.2024;703\n",
         "2024-01-01 00:00:00 501 602\n2024-01-02 00:00:00 602 703\n",
         f"{NEW_YEAR}\t501\t602\n{NEW_YEAR + 86400}\t602\t703\n",
@@ -333,11 +337,12 @@ ENTRIES = [("a", "b", 3), ("a", "c", 1), ("b", "a", 1), ("c", "a", 2), ("d", "d"
         LABELLED.to_csv(),
         LABELLED.rename_axis("rater").to_csv(sep=";"),
         LABELLED[list("dbca")].replace(0, "").to_csv(sep="\t"),
+        LABELLED.to_csv(lineterminator=",\r"),
         LABELLED.to_csv(sep=" ", index_label=False),
         workbook(matrix=[["", *"abcd"], *LABELLED.reset_index().to_numpy().tolist()]),
         parquet(pa.Table.from_pandas(LABELLED.reset_index())),
     ],
-    ids=["csv", "corner", "blanks", "R", "xlsx", "parquet"],
+    ids=["csv", "corner", "blanks", "line ends", "R", "xlsx", "parquet"],
 )
 def test_a_labelled_matrix_gives_its_entries_and_keeps_every_agent(content):
     assert read(content).edges == ENTRIES
@@ -367,6 +372,14 @@ def test_what_may_be_a_matrix_is_asked_about(text, edges):
     with pytest.raises(InvalidInputError, match=r"adjacency matrix.*--matrix.*--no-matrix"):
         read(text)
     assert read(text, matrix=True).edges == edges
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_a_matrix_is_recognised_from_a_part_of_its_rows(labelled, monkeypatch):
+    monkeypatch.setattr("trustwalk._formats.read.source.BLOCK_BYTES", 60_000)
+    cycle = nx.cycle_graph(210, nx.DiGraph)
+    text = nx.to_pandas_adjacency(cycle).to_csv(header=labelled, index=labelled)
+    assert read(text).edges == [(str(a), str(b), 1) for a, b in cycle.edges]
 
 
 def test_a_matrix_with_no_labels_must_be_square():

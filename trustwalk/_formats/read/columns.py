@@ -14,7 +14,7 @@ from trustwalk._formats.read.compound_names import (
 )
 from trustwalk._formats.read.names import ROLES, locate, locate_given, locate_pair, plain
 from trustwalk._formats.read.numbers import is_number
-from trustwalk._formats.read.reading import ROLE_ORDER, RawRows, Reading, option
+from trustwalk._formats.read.reading import MISSING_MARKERS, ROLE_ORDER, RawRows, Reading, option
 from trustwalk._formats.read.times import is_written_date, looks_like_times
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
@@ -61,7 +61,8 @@ def edge_columns(rows: RawRows, reading: Reading) -> dict[str, int]:
         and (rows.examples(index) or rows.may_omit or (rows.names and rows.names[index]))
     ]
     note_unread([_label(index, rows) for index in unread], reading)
-    if "weight" not in columns and any(holds_numbers(index, rows) for index in unread):
+    row_numbers = 0 if rows.names and not rows.names[0] else None
+    if "weight" not in columns and any(holds_numbers(i, rows) for i in unread if i != row_numbers):
         note_unweighted(reading)
     return chosen
 
@@ -168,7 +169,7 @@ def _assign_leading_time(columns: Columns, rows: RawRows, reading: Reading) -> N
     index, examples = timed[0], rows.examples(timed[0])
     first, second = [set(rows.examples(other)) for other in free if other != index][:2]
     if any(map(is_written_date, examples)):
-        sure = all(_YEAR_OR_CLOCK.search(example) for example in examples)
+        sure = 2 * sum(bool(_YEAR_OR_CLOCK.search(cell)) for cell in examples) > len(examples)
     else:
         # Long numbers may be ids. They are times if the next two columns look more like agents.
         texts = not any(map(is_number, second)) and not looks_like_times(list(second))
@@ -249,7 +250,7 @@ def _assign_compound_names(
     ]
     # A seller_rating or a from.created_at tells of the agent, and not of the interaction.
     shared = set.intersection(*(set(words(end)) for end in ends)) if ends[1:] else set()
-    agent_words = {word for end in ends for word in words(end)} - shared
+    agent_words = {word for end in ends for word in words(end) if not word.endswith("ed")} - shared
     for role, fits in (("time", _is_named_time), ("weight", _is_named_weight)):
         found = [
             index
@@ -278,7 +279,8 @@ def _is_named_time(name: str, examples: list[str]) -> bool:
 
 
 def _is_named_weight(name: str, examples: list[str]) -> bool:
-    return names_weight(name) and 2 * sum(map(is_number, examples)) >= len(examples)
+    numbers = [cell for cell in examples if is_number(cell) or cell in MISSING_MARKERS]
+    return names_weight(name) and 2 * len(numbers) >= len(examples)
 
 
 def _assign_tuple_places(

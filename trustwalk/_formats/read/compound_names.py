@@ -18,6 +18,7 @@ def _set(text: str) -> frozenset[str]:
 _TYPE = (
     r"u?(?:tiny|small|big|huge)?int(?:eger)?\d*|[iuf](?:8|16|32|64|128)|n?(?:var)?char|str(?:ing)?"
     r"|text|float\d*|double|real|long|decimal|numeric|number|bool(?:ean)?|uuid|chr|dbl|dttm"
+    r"|character|factor|category|object|token|utf8"
     r"|(?:local|zoned)?date(?:time)?\d*|timestamp\w*"
 )
 _TYPE_CELL = re.compile(rf"<?(?:{_TYPE})>?(?:[(\[].*| with.*)?", re.IGNORECASE)
@@ -48,12 +49,19 @@ _OTHER_TIMES = _set(
     "user account member profile birth signup joined registered "
     "expiry expires expiration due until deleted"
 )
+_KNOWN = _AGENT_WORDS.union(_WEIGHT_WORDS, _WEIGHT_QUALIFIERS, _TIME_WORDS, _OTHER_TIMES, *_PAIRS)
+# Databases fold trustScore to trustscore or TRUSTSCORE.
+_JOINED = re.compile("({0})({0})({0})?".format("|".join(sorted(w for w in _KNOWN if w[1:]))))
 
 
 @lru_cache(maxsize=4096)
 def _words(name: str) -> tuple[str, ...]:
     bare = re.sub(r"(?<=.)[(\[].*", "", without_type(name))
-    return tuple(word.casefold() for word in _WORD.findall(bare))
+    found: list[str] = []
+    for word in map(str.casefold, _WORD.findall(bare)):
+        joined = None if word in _KNOWN else _JOINED.fullmatch(word)
+        found += filter(None, joined.groups()) if joined else [word]
+    return tuple(found)
 
 
 def words(name: str) -> tuple[str, ...]:

@@ -63,7 +63,9 @@ def decode(source: InputFile, reading: Reading) -> Iterator[str]:
         if guessed:
             _accept_western(text, line, reading)
         may_be_legacy = may_be_legacy and text.isascii()
-        text = newlines.decode(text if started else text.lstrip("\ufeff"), final=not block)
+        # A last CR must not wait for an LF, or its line would miss the sample of the file.
+        is_last = text.endswith("\r") and not source.head(1)
+        text = newlines.decode(text if started else text.lstrip("\ufeff"), is_last or not block)
         started = True
         line += text.count("\n")
         if text:

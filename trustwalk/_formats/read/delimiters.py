@@ -16,7 +16,7 @@ _CANDIDATES = ("\t", ";", ",", "|")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE, "none": WHOLE_LINE}
 _HEADING_LINES = 30
 _DELIMITER = re.compile(r'[^"\r\0\ud800-\udfff]|(?:_|[^\w"\r\n\0\ud800-\udfff]){2,10}')
-_SEVERAL_CHARACTERS = re.compile(r"[:|;~^#@]{2,5}|(?<= )(?:--?|=)>(?= )")
+_SEVERAL_CHARACTERS = re.compile(r"[:|;~^#@]{2,5}|(?:--?|=)>")
 
 
 def choose_delimiter(sample: list[str], declared: str | None, reading: Reading) -> str:
@@ -99,7 +99,8 @@ def _by_shape(sample: list[str], reading: Reading) -> str:
             return SPACE
         return max(shares, key=shares.__getitem__)
     best = max(fits, key=fits.__getitem__)
-    if _spaces_fit_better(best, tables[best], words):
+    dated = is_written_date(tables[best][-1][0]) and len(tables[best][-1]) > 2  # "1 May 2024,a,b"
+    if _spaces_fit_better(best, tables[best], words) and not (dated and reading.new_rule()):
         return SPACE
     if rivals := [mark for mark in fits if mark != best and fits[mark] == fits[best]]:
         reading.note(

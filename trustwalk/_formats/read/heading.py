@@ -102,13 +102,17 @@ def _heads_interactions(first: list[str], body: list[list[str]], reading: Readin
 
 def _has_unusual_names(first: list[str], body: list[list[str]], reading: Reading) -> bool:
     """Whether a row that lacks the usual names is plainly a header all the same."""
-    if not body or has_usual_keys(first, reading):
+    if has_usual_keys(first, reading):
         return False
+    if not body:
+        return all(map(is_id_or_typed, first))
     if is_labelled_matrix(first, body):
         return True
     if not first[0] and len(first) > 2 and all(row[0].isdecimal() for row in body):
         # pandas and R leave the name of their column of row numbers empty.
         return are_placeholders(first[1:]) or not any(map(_is_value, first))
+    if first[0] == "0" and are_placeholders(first):
+        return not any(is_number(cell) for row in body for cell in row[:2])
     # In "buyer_ann,seller_ann" above "buyer_bob,seller_cy", the words belong to the ids.
     echoed = any(
         not set(words(name)).isdisjoint(words(cell))

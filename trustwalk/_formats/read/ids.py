@@ -28,6 +28,9 @@ from trustwalk.errors import InvalidInputError
 _REWRITTEN = r"^(\d+\.0+|\d{1,3}(,\d{3})+|\d(\.\d+)?[Ee]\+\d+|\d{4}-\d\d-\d\dT00:00:00)$"
 _ODDITIES = {
     _REWRITTEN: "looks as if a spreadsheet has rewritten it",
+    r"^[-?.<>=]+$": "is only punctuation",
+    r"^0x0{40}$": "is the zero address, which stands for no account",
+    r"^\d+\.\d*[1-9]\d*$": "has a fraction, like a weight or a time",
     r"^\s|\s$": "has a space at one end",
     r".(…|\.\.\.)$": "looks as if it was cut short for display",
     r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d": "looks like a time",

@@ -33,8 +33,8 @@ _BLANKS = ("", *MISSING_MARKERS)
 
 def is_labelled_matrix(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row and the first column list the same agents, around numbers."""
-    labels, raters = first[1:], [row[0] for row in body]
-    square = len(set(raters)) == len(raters) >= min(len(labels), SAMPLE_ROWS - 1) > 1
+    labels, raters = list(filter(None, first[1:])), [row[0] for row in body]
+    square = len(set(raters)) == len(raters) > 1 and _is_square(len(raters), len(labels))
     if not (square and set(raters) <= set(labels) and _all_numbers([row[1:] for row in body])):
         return False
     if not first[0] or not any(map(is_number, labels)):
@@ -73,7 +73,7 @@ def _is_matrix(rows: RawRows, reading: Reading) -> bool:
         return False
     elif not names and not sample[0][0] and len(cells) > 1 and _has_labels_only(sample):
         sure = False
-    elif size < 3 or len(cells) != min(size, SAMPLE_ROWS) or not _all_numbers(cells):
+    elif size < 3 or not _is_square(len(cells), size) or not _all_numbers(cells):
         return False
     elif _has_empty_diagonal(cells) or _has_no_ids(cells):
         sure = wide
@@ -89,6 +89,11 @@ def _is_matrix(rows: RawRows, reading: Reading) -> bool:
             f"are weights, or {option('matrix', 'false')} if each row is an edge"
         )
     return True
+
+
+def _is_square(sampled_rows: int, columns: int) -> bool:
+    """Whether a table may be square. The sample of a wide one holds only some of its rows."""
+    return sampled_rows == columns or (columns >= SAMPLE_ROWS and sampled_rows >= 50)
 
 
 def _has_row_labels(rows: RawRows) -> bool:

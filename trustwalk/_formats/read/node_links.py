@@ -1,5 +1,6 @@
 """Node-link JSON whose links give positions in the list of nodes, as D3's often do."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -14,7 +15,7 @@ from trustwalk._limits import quoted
 
 _NAME_FIELDS = ("id", "key", "nodeid", "name", "label", "title")
 _MAX_NAME_BYTES = 32 * 1024**2
-_POSITION = r"^\d{1,9}$"
+_POSITION = r"^[0-9]{1,9}(\.0)?$"
 
 
 def node_names(nodes: Iterator[object]) -> list[str]:
@@ -25,7 +26,7 @@ def node_names(nodes: Iterator[object]) -> list[str]:
     names, size = [], 0
     for node in chain([first], nodes):
         name = node.get(field) if isinstance(node, dict) else node
-        if not isinstance(name, str) or name.isdecimal() or not name.isprintable():
+        if not isinstance(name, str) or name.isdecimal() or re.search("[\ud800-\udfff]", name):
             return []
         if (size := size + len(name) + 8) > _MAX_NAME_BYTES:
             return []
@@ -34,10 +35,11 @@ def node_names(nodes: Iterator[object]) -> list[str]:
 
 
 def with_node_names(rows: RawRows, columns: dict[str, int], reading: Reading) -> RawRows:
-    """Replace positions by names, if the first link gives positions."""
+    """Replace positions by names, if most of the first links give positions."""
     ends = {columns[role]: role for role in ("source", "target")}
     if not reading.id_types:  # This is the first chunk.
-        numbered = all(cell.isdecimal() for index in ends for cell in rows.examples(index))
+        cells = [cell for index in ends for cell in rows.examples(index)]
+        numbered = 2 * sum(bool(re.match(_POSITION, cell)) for cell in cells) > len(cells)
         if not (numbered and reading.new_rule()):
             reading.node_names = []
             reading.note("The list 'nodes' was not read.", "nodes")
@@ -50,7 +52,7 @@ def with_node_names(rows: RawRows, columns: dict[str, int], reading: Reading) ->
         if index not in ends:
             return cells
         texts = cells.cast(pa.string())
-        places = np.asarray(pc.if_else(matches(texts, _POSITION), texts, "-1").cast(pa.int64()))
+        places = np.asarray(pc.if_else(matches(texts, _POSITION), texts, "-1").cast(pa.float64()))
         outside = (places < 0) | (places >= len(names))
         reading.reject_all(
             rows.lines,
@@ -60,6 +62,6 @@ def with_node_names(rows: RawRows, columns: dict[str, int], reading: Reading) ->
                 f"the {len(names):,} nodes, counted from 0"
             ),
         )
-        return names.take(np.where(outside, 0, places))
+        return names.take(np.where(outside, 0, places).astype(int))
 
     return replace(rows, column=column)

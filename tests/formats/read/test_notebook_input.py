@@ -52,6 +52,10 @@ OBJECTS = {
     "square": lambda: nx.to_pandas_adjacency(GRAPH)[[30, 10, 20]],
     "pivot": lambda: FRAME.pivot(index="source", columns="target", values="weight"),
     "polars": lambda: pl.DataFrame(ROWS, NAMES, orient="row"),
+    "polars categories": lambda: pl.DataFrame(ROWS, NAMES, orient="row").with_columns(
+        pl.col("source").cast(pl.String).cast(pl.Categorical)
+    ),
+    "grouped itertuples": lambda: FRAME.groupby(NAMES[:2]).sum().itertuples(),
     "lazy polars": lambda: pl.DataFrame(ROWS, NAMES, orient="row").lazy(),
     "networkx": lambda: GRAPH,
     "edges with data": lambda: GRAPH.edges(data=True),
@@ -87,6 +91,7 @@ def test_edges_with_data_keep_their_times():
         (FRAME.set_axis(["shop", "customer", "n_orders"], axis=1), {}, "'shop' .* by its place"),
         (FRAME.rename_axis("day"), {}, r"index \('day'\) was not read"),
         (nx.DiGraph([(1, 2, {"rating": -5})]), {}, "Not read: 'rating'"),
+        (nx.DiGraph([(1, 2, {"weight": 5}), (1, 3)]), {}, "no 'weight' weigh 1"),
         (GRAPH.edges(), {}, r"edges\(data=True\)"),
         ([{"from": "a", "to": "b", "trusted": False}], {}, "Not read: 'trusted'"),
         ([("a", "NULL")], {}, "NULL was read as an agent"),

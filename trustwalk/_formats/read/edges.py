@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from trustwalk._formats.read.columns import BOOLEANS, DIRECTIONS, edge_columns, names_two_kinds
 from trustwalk._formats.read.compound_names import words
 from trustwalk._formats.read.ids import id_column
 from trustwalk._formats.read.node_links import with_node_names
@@ -23,6 +22,7 @@ from trustwalk._formats.read.reading import (
     option,
 )
 from trustwalk._formats.read.records import to_array
+from trustwalk._formats.read.roles import BOOLEANS, DIRECTIONS, edge_columns, names_two_kinds
 from trustwalk._formats.read.times import TimeParser
 from trustwalk._limits import MAX_ID_BYTES, quoted
 
@@ -87,6 +87,7 @@ def _converted(chunks: Iterable[RawRows], reading: Reading) -> Iterator[pa.Recor
         )
         if (undirected := _undirected_rows(rows, columns, reading)).any():
             batch = _with_reverses(batch, undirected, reading)
+        reading.kept += count - int(np.isin(rows.lines, list(reading.rejected)).sum())
         yield _without_rejected(batch, reading)
     if reading.lone_agents and not _is_bipartite(reading):
         yield _lone_agents(reading)

@@ -47,7 +47,10 @@ def object_rows(edges: Any, reading: Reading) -> Iterator[RawRows]:
         edges = edges.collect()
     # Arrow tables, polars frames and DuckDB relations have this method, and so does a lone column.
     if hasattr(edges, "__arrow_c_stream__") and not hasattr(edges, "dtype"):
-        return arrow_rows(pa.table(edges).to_batches(BATCH_ROWS), reading)
+        try:
+            return arrow_rows(pa.table(edges).to_batches(BATCH_ROWS), reading)
+        except pa.ArrowException as error:
+            raise InvalidInputError(f"the table cannot be converted to Arrow: {error}") from error
     return _iterable_rows(edges, reading)
 
 
@@ -73,13 +76,17 @@ def _iterable_rows(edges: Any, reading: Reading) -> Iterator[RawRows]:
         return
     names = _field_names(first[0]) if first else None
     if names and names[0] == "Index":  # as in pandas' itertuples()
-        names, records = names[1:], (record[1:] for record in records)
+        grouped = isinstance(first[0][0], tuple) and not names_key_columns(names[1:], reading)
+        if grouped and len(first[0][0]) == 2:
+            names, records = [*ROLE_ORDER[:2], *names[1:]], ((*r[0], *r[1:]) for r in records)
+        else:
+            names, records = names[1:], (record[1:] for record in records)
     if names and all(re.fullmatch(r"_\d+", name) for name in names):
         names = None
     plain = (_with_values(r, "weight", "at") if _has_attributes(r) else r for r in records)
     for rows in record_rows(numbered_chunks(plain), reading):
         if names and len(names) == rows.width:
-            yield replace(rows, names=names, named_tuples=True)
+            yield replace(rows, names=names, named_tuples=isinstance(first[0], tuple))
             continue
         chosen = reading.options.source_column or reading.options.matrix
         if rows.names is None and rows.width > len(ROLE_ORDER) and not chosen:
@@ -98,7 +105,7 @@ def _field_names(record: Any) -> list[str] | None:
         getattr(record, "dtype", None), "names", None
     )
     if not names and callable(getattr(record, "keys", None)):
-        names = record.keys()
+        names = list(record.keys())
     return [str(name) for name in names] if names else None
 
 
@@ -117,13 +124,13 @@ def _with_index(frame: Any, reading: Reading) -> Any:
     levels = [str(name) for name in index.names if name is not None and str(name) not in columns]
     asked = (options.source_column, options.target_column, options.time_column, options.id_column)
     keyless = not names_key_columns(columns, reading)
-    if index.nlevels == 1 and keyless and options.matrix is not False:
+    if index.nlevels == 1 and options.matrix is not False:
         plain = list(frame.columns) == list(range(len(columns))) and index.name is None
         square = len(index) == len(columns) and set(index) == set(frame.columns) and not plain
         # A pivot table has named axes, and need not be square.
         pivot = index.name is not None and frame.columns.name is not None
         numeric = all(kind.kind in "biuf" for kind in frame.dtypes)
-        if ((square or pivot) and numeric) or (options.matrix and not plain):
+        if square or (pivot and numeric and keyless) or (options.matrix and not plain):
             reading.options = replace(options, matrix=True)
             labelled = frame.set_axis(columns, axis=1).rename_axis("").reset_index()
             return labelled if len(frame) else frame
@@ -200,11 +207,14 @@ def _attribute_rows(edges: Iterable[Any], reading: Reading) -> Iterator[RawRows]
     reading.options = replace(options, weight_column=None, time_column=None)
     reading.positions = ROLE_ORDER
     seen: dict[Any, object] = {}
+    unweighted = 0
 
     def record(edge: Any) -> Any:
         if not _has_attributes(edge):
             return edge
+        nonlocal unweighted
         seen.update(edge[2])
+        unweighted += weight not in edge[2]
         return _with_values(edge, weight, time)
 
     yield from record_rows(numbered_chunks(map(record, edges)), reading)
@@ -214,6 +224,8 @@ def _attribute_rows(edges: Iterable[Any], reading: Reading) -> Iterator[RawRows]
     reading.found(
         columns={role: key for role, key in (("weight", weight), ("time", time)) if key in seen}
     )
+    if weight in seen and unweighted:
+        reading.note(f"Edges with no {quoted(weight)} weigh 1 ({unweighted:,} in all).")
     reading.options = options
     unread = {str(key): value for key, value in seen.items() if key not in (weight, time)}
     note_unread(list(unread), reading)

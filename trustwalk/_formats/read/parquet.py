@@ -161,7 +161,7 @@ def _column(batch: pa.RecordBatch, index: int) -> pa.Array:
 
 def _plain(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+        return _plain(column.dictionary).take(column.indices)
     if pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type):
         return pc.cast(column, pa.string())
     return column

@@ -61,7 +61,6 @@ class EdgeReader:
 
     def __init__(self, chunks: Iterator[RawRows], reading: Reading) -> None:
         self._reading = reading
-        self._kept = 0
         self._dated = False
         self._batches = self._read(chunks)
 
@@ -71,7 +70,7 @@ class EdgeReader:
     @property
     def rows(self) -> int:
         """The number of data rows read so far, with those that were skipped."""
-        return self._kept + self._reading.skipped
+        return self._reading.kept + self._reading.skipped
 
     @property
     def layout(self) -> FileLayout:
@@ -102,7 +101,7 @@ class EdgeReader:
 
     def note_if_undated(self) -> None:
         """Call this where interactions are to decay."""
-        if self._kept and not self._dated:
+        if self._reading.kept and not self._dated:
             self.note(
                 "The half-life has no times to work on, so every interaction counts as happening "
                 f"now; {option('time_column')} names a column of times."
@@ -111,24 +110,12 @@ class EdgeReader:
     def _read(self, chunks: Iterator[RawRows]) -> Iterator[pa.RecordBatch]:
         reading = self._reading
         chunks = with_matrix_as_edges((without_markers(rows, reading) for rows in chunks), reading)
-        for batch in edge_batches(self._counted(chunks), reading):
+        for batch in edge_batches(chunks, reading):
             if not reading.layout.sample:
                 reading.found(sample=_sample(batch))
                 note_twins(batch, reading)
             self._dated = self._dated or batch["at"].null_count < len(batch)
             yield batch
-
-    def _counted(self, chunks: Iterator[RawRows]) -> Iterator[RawRows]:
-        for rows in chunks:
-            # Rows that were rejected earlier and are still in the chunk are counted as skipped.
-            pending = (
-                np.isin(np.unique(rows.lines), list(self._reading.rejected)).sum()
-                if self._reading.rejected
-                else 0
-            )
-            before = self._reading.skipped - int(pending)
-            yield rows
-            self._kept += len(rows.lines) - (self._reading.skipped - before)
 
 
 class FileReader(EdgeReader):

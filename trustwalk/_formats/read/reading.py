@@ -93,8 +93,10 @@ class Reading:
     used_new_rule: bool = False
     #: The first few skipped rows, each as its place and its fault.
     bad_rows: list[str] = field(default_factory=list)
-    #: How many rows were skipped in all, and the lines of those that may not be dropped yet.
+    #: How many rows were converted, and how many skipped.
+    kept: int = 0
     skipped: int = 0
+    #: The lines of skipped rows that may still be in the present chunk.
     rejected: set[int] = field(default_factory=set)
     _notes: dict[str, Note] = field(default_factory=dict)
     _tallies: dict[Note, tuple[int, int]] = field(default_factory=dict)

@@ -164,6 +164,9 @@ def to_array(values: list[Any], lines: NDArray[np.int64], reading: Reading) -> p
         whole = kinds.isdisjoint((float, np.float64))
         with suppress(OverflowError, pa.ArrowInvalid):  # an integer that the type cannot hold
             return pa.array(given, pa.int64() if whole else pa.float64())
+        with suppress(OverflowError, pa.ArrowInvalid):
+            if whole:
+                return pa.array(given, pa.uint64())
     texts = given
     if kinds - {str}:
         texts = [_text(value) for value in values]

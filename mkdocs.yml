@@ -11,6 +11,7 @@ validation:
 nav:
   - Start:
       - index.md
+      - tutorial.md
       - glossary.md
   - Guides:
       - assessments.md

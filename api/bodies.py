@@ -5,6 +5,7 @@ for each of its values. So the values are counted first, by a scan that does not
 """
 
 import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from trustwalk.errors import InvalidInputError, LimitError
 # A body up to this size takes less time to parse than to hand to a thread.
 _SMALL_BYTES = 8 * 1024
 _SCAN_BYTES = 256 * 1024
+_MOST_LISTED = 10_000
 
 
 class JsonRequest(Request):
@@ -39,8 +41,17 @@ class JsonRequest(Request):
         try:
             return self._model.validate_python(_parse(body), from_attributes=True)
         except ValidationError as error:
-            causes = error.errors(include_url=False, include_context=False)
-        raise InvalidInputError(problems.describe(causes, within=("body",)))
+            causes = [{**cause, "loc": ("body", *cause["loc"])} for cause in _first_causes(error)]
+            detail = problems.describe(causes, error.error_count())
+        raise InvalidInputError(detail)
+
+
+def _first_causes(error: ValidationError) -> Sequence[Mapping[str, Any]]:
+    """Return a few causes. Listing very many would hold the lock ten times as long as JSON does."""
+    if error.error_count() <= _MOST_LISTED:
+        return error.errors(include_url=False)[: problems.MOST_CAUSES]
+    text = error.json(include_url=False, include_context=False, include_input=False)
+    return [json.JSONDecoder().raw_decode(text, 1)[0]]
 
 
 def _parse(body: bytes) -> Any:

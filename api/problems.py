@@ -21,7 +21,7 @@ from trustwalk.schemas import Problem
 MEDIA_TYPE = "application/problem+json"
 
 _RETRY_AFTER_SECONDS = "1"
-_MOST_CAUSES = 5
+MOST_CAUSES = 5
 # An unknown agent is both missing and invalid input, so the order matters.
 _STATUSES: dict[type[Exception], int] = {
     errors.NotFoundError: 404,
@@ -59,11 +59,10 @@ def install(app: FastAPI) -> None:
     app.exception_handler(ClientDisconnect)(_client_left)
 
 
-def describe(causes: Sequence[Mapping[str, Any]], within: tuple[str, ...] = ()) -> str:
-    """Put the first few of pydantic's errors into words. Their places lie ``within`` a request."""
-    shown = [{**cause, "loc": (*within, *cause["loc"])} for cause in causes[:_MOST_CAUSES]]
-    more = [f"and {len(causes) - len(shown):,} more"] if len(causes) > len(shown) else []
-    return "; ".join([*map(_describe, shown), *more])
+def describe(causes: Sequence[Mapping[str, Any]], total: int) -> str:
+    """Put the first few of a request's ``total`` validation errors into words."""
+    shown = [_describe(cause) for cause in causes[:MOST_CAUSES]]
+    return "; ".join([*shown, f"and {total - len(shown):,} more"] if total > len(shown) else shown)
 
 
 async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Response:
@@ -83,7 +82,7 @@ async def _trustwalk_error(request: Request, error: errors.TrustwalkError) -> Re
 
 
 async def _invalid_request(request: Request, error: RequestValidationError) -> Response:
-    return problem(request.scope, 422, describe(error.errors()))
+    return problem(request.scope, 422, describe(error.errors(), len(error.errors())))
 
 
 async def _http_error(request: Request, error: HTTPException) -> Response:

@@ -109,8 +109,11 @@ def _require_stored(connection: Connection, graph: GraphRow, variant: Variant) -
 def _batches(
     connection: Connection, sql: str, parameters: Mapping[str, object], schema: pa.Schema
 ) -> Iterator[pa.RecordBatch]:
-    statement = text(sql).execution_options(yield_per=_BATCH_ROWS)
-    agents = connection.scalars(_NAMES, parameters, execution_options={"yield_per": _BATCH_AGENTS})
-    for names in agents.partitions():
-        for rows in connection.execute(statement, {**parameters, "names": names}).partitions():
+    streamed = {"stream_results": True}
+    agents = connection.scalars(_NAMES, parameters, execution_options=streamed)
+    for names in agents.partitions(_BATCH_AGENTS):
+        result = connection.execute(
+            text(sql), {**parameters, "names": names}, execution_options=streamed
+        )
+        for rows in result.partitions(_BATCH_ROWS):
             yield pa.record_batch(list(zip(*rows, strict=True)), schema=schema)

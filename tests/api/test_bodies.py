@@ -50,6 +50,12 @@ def test_a_large_body_is_validated_in_a_thread_and_refused_in_the_usual_words(ht
     assert threads[0] == http.portal.call(threading.get_ident) != threads[1]
 
 
+def test_a_body_with_very_many_errors_is_told_its_first(http):
+    body = json.dumps({"source": "a", "targets": [], **dict.fromkeys(range(20_000))})
+    detail = refusal(http, "POST", "/v1/graphs/g/trust/batch", body)
+    assert detail == "0: no such field; and 19,999 more"
+
+
 @pytest.mark.parametrize("padding", [b"", b" " * 10_000], ids=["small", "large"])
 @pytest.mark.parametrize("body", [b'{"name": ', b'{"name": "\xff"}', b"[" + b"1" * 5000 + b"]"])
 def test_what_is_not_json_is_called_so(http, body, padding):

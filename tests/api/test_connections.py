@@ -13,7 +13,9 @@ from tests.support.processes import Cluster
 from tests.support.servers import ADMIN_KEY
 from trustwalk.api import downloads
 from trustwalk.api.app import create_app
+from trustwalk.models.store import exports
 from trustwalk.queries.cache import GraphCache
+from trustwalk.schemas import ExportQuery
 
 LOOPBACK = "127.0.0.1"
 
@@ -111,3 +113,16 @@ def test_an_idle_connection_stays_open_for_as_long_as_the_setting_says(
             # The default would close it after five seconds, which ends the reading.
             with pytest.raises(TimeoutError):
                 connection.makefile("rb").read()
+
+
+@pytest.mark.parametrize("kind", ["scores", "edges", "centralities"])
+def test_an_export_sends_its_first_agents_rows_before_it_reads_the_rest(
+    paper, database, monkeypatch, kind
+):
+    whole = paper.get(f"/exports/{kind}")
+    monkeypatch.setattr(exports, "_BATCH_AGENTS", 2)
+    with exports.export(database, "g", kind, ExportQuery()) as export:
+        heading, *pieces = export.chunks
+    assert heading + b"".join(pieces) == whole
+    agents = [{line[:1] for line in piece.splitlines()} for piece in pieces]
+    assert agents == [{b"1", b"2"}, {b"3", b"4"}, {b"5"}]

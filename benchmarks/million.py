@@ -1,6 +1,7 @@
 """A million agents and ten million edges through the service, with every top 100 stored.
 
-``BENCHMARK_AGENTS`` sets another size. The targets are those of the million.
+``BENCHMARK_AGENTS`` sets another size, of 10,000 or more, with edges, flags and writes in
+proportion. The targets are those of the million.
 """
 
 import os
@@ -19,12 +20,13 @@ from trustwalk._arrays import Indices
 from trustwalk._engine.solver.approximate import approximate_rows
 from trustwalk._engine.walk import Walk
 
-_FLAGS, _WRITES, _CHECKED_SOURCES = 100, 1000, 3
+_AGENTS = int(os.environ.get("BENCHMARK_AGENTS", 1_000_000))
+_FLAGS, _WRITES, _CHECKED_SOURCES = _AGENTS // 10_000, _AGENTS // 1000, 3
 _BOUND = 0.015
 
 
 def run() -> Iterator[Result]:
-    agents, rng = int(os.environ.get("BENCHMARK_AGENTS", 1_000_000)), np.random.default_rng(1)
+    agents, rng = _AGENTS, np.random.default_rng(1)
     edges, flagged = power_law(agents, 10 * agents, seed=0), rng.choice(agents, _FLAGS, False)
     writes = (*rng.integers(agents, size=(2, _WRITES)), rng.integers(1, 11, _WRITES))
     yardstick()

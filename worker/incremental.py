@@ -86,11 +86,11 @@ def draft_snapshot(
 
 def _check_comparable(workload: Workload, published: Published, places: Indices) -> None:
     now, before = workload.graph_data, published.graph_data
-    if "conditioned" in workload.settings.variants and (len(now.flagged) or len(before.flagged)):
+    has_flags, had_flags = len(now.flagged) > 0, len(before.flagged) > 0
+    if "conditioned" in workload.settings.variants and (has_flags or had_flags):
         raise _FullJobNeededError("drift does not bound the conditioned variant")
-    if "base" not in workload.settings.variants and bool(len(now.flagged)) != bool(
-        len(before.flagged)
-    ):
+    if "base" not in workload.settings.variants and has_flags != had_flags:
+        # Without flags the rows are stored as base's, and with them under the variant's own name.
         raise _FullJobNeededError("the first flag was set, or the last one lifted")
     if not np.array_equal(_listed(workload)[places], published.lag.listed):
         raise _FullJobNeededError("the stored sources have changed")
@@ -124,7 +124,7 @@ def _update_exact(lease: Lease, workload: Workload, lag: Lag, threads: int) -> _
     if settings.tolerance < LEAST_TOLERANCE:
         raise _FullJobNeededError(f"the tolerance is under {LEAST_TOLERANCE:g}")
     # Those without a stored ranking are solved too, since others' scores need their diagonal.
-    moved = np.flatnonzero(lag.bounds > settings.tolerance)
+    moved = np.flatnonzero(lag.bounds >= settings.tolerance)
     rows = len(moved) * len(variants)
     scores = rows * min(settings.top_k or len(lag.bounds), len(lag.bounds))
     seconds = reranking_seconds(workload.walk, rows, settings.evaporation)
@@ -155,7 +155,7 @@ def _update_exact(lease: Lease, workload: Workload, lag: Lag, threads: int) -> _
 def _update_bounded(
     lease: Lease, workload: Workload, lag: Lag, threads: int, room: float
 ) -> _Update:
-    moved = np.flatnonzero(lag.listed & (lag.bounds > (workload.settings.tolerance or room)))
+    moved = np.flatnonzero(lag.listed & (lag.bounds >= (workload.settings.tolerance or room)))
     if not len(moved):
         return _Update([], lag)
     few = replace(workload, sources=moved)

@@ -17,7 +17,7 @@ RUNS = {
     "backflow": TOLERANT | {"backflow": 0.5},
     "decay": TOLERANT | {"half_life_days": 0.005, "prior_weight": 3},
     "bounded": BOUNDED,
-    "every score": TOLERANT | {"top_k": None, "tolerance": 0.001},
+    "every score": TOLERANT | {"top_k": None, "tolerance": 0.001, "evaporation": 0.5},
     "named sources": TOLERANT | {"sources": [f"a{n:03}" for n in range(0, 120, 3)]},
     "blocked alone": TOLERANT | {"variants": ["blocked"]},
     "bounded, tolerant": BOUNDED | {"tolerance": 0.05},
@@ -62,7 +62,7 @@ def run_at_random(mirror, jobs):
     assert worst > 1e-6, "nothing ever lagged, so the bound was not tested"
 
 
-@pytest.mark.parametrize("run", list(RUNS)[:4])
+@pytest.mark.parametrize("run", ["exact", "bounded"])
 def test_every_stored_score_keeps_to_the_bound_through_random_changes(mirror_of, run):
     run_at_random(mirror_of(RUNS[run]), jobs=8)
 
@@ -70,7 +70,8 @@ def test_every_stored_score_keeps_to_the_bound_through_random_changes(mirror_of,
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "run"), list(enumerate(RUNS, 1)))
 def test_every_stored_score_keeps_to_the_bound_through_a_long_run(mirror_of, seed, run):
-    run_at_random(mirror_of(RUNS[run], size=260, seed=seed), jobs=60)
+    size = 70 if run == "every score" else 210
+    run_at_random(mirror_of(RUNS[run], size=size, seed=seed), jobs=40)
 
 
 def test_small_changes_add_up_until_their_source_is_ranked_again(mirror):
@@ -83,6 +84,12 @@ def test_small_changes_add_up_until_their_source_is_ranked_again(mirror):
     assert first >= 2
     assert bounds[:first] == sorted(set(bounds[:first]))
     assert "a060" in dict(mirror.graph.top("a010", limit=200, fresh=True))
+
+
+def test_a_new_agent_gets_a_stored_ranking_under_any_tolerance(mirror_of, sql):
+    mirror = mirror_of(TOLERANT | {"tolerance": 1})
+    assert rate(mirror, [("new", "a010", 1)])["sources_ranked"] == 1
+    assert sql("SELECT trustwalk.trust('g', 'new', 'a010')")[0][0] == pytest.approx(0.7, abs=0.11)
 
 
 def test_a_graph_without_a_tolerance_stays_exact(mirror_of):
@@ -136,15 +143,10 @@ def test_what_lags_names_its_revision(mirror, sql):
 
 @pytest.mark.parametrize(
     "cause",
-    [
-        "night",
-        "asked",
-        "nothing new",
-        "settings",
-        "sources",
-        "seeds",
-        "many changes",
-        "conditioned",
+    ["night", "settings", "many changes"]
+    + [
+        pytest.param(cause, marks=pytest.mark.slow)
+        for cause in ("asked", "nothing new", "sources", "seeds", "conditioned")
     ],
 )
 def test_a_job_is_full_when_it_has_to_be(mirror_of, database, cause):

@@ -64,6 +64,12 @@ def test_throwaway_raters_do_not_pass_for_outsiders():
     assert members_of(market() + edges) == [fakes(10) + props]
 
 
+def test_rating_a_ring_can_make_a_member_but_being_rated_by_it_cannot():
+    edges = market() + ring("mesh", fakes(10))
+    edges += [edge for fake in fakes(3) for edge in [("helper", fake, 1), (fake, "victim", 1)]]
+    assert members_of(edges) == [[*fakes(10), "helper"]]
+
+
 def test_a_community_that_outsiders_rate_is_no_ring():
     friends = fakes(8, "friend")
     entries = [(f"trader-{number:02}", friend, 1) for number, friend in enumerate(friends)]

@@ -93,13 +93,14 @@ def _rings_only(rated: csr_array, labels: Indices) -> Indices:
 
 
 def _add_hangers_on(labels: Indices, rated: csr_array, candidates: Indices) -> None:
-    """Join to a group those of ``candidates`` who have two or more ratings to or from it.
+    """Join to a group those of ``candidates`` who rate two or more of its members.
 
-    In a sparse mesh, some members rate no other member or are rated by none.
+    In a sparse mesh, some members are rated by no other. Being rated by a group makes nobody a
+    member, or fakes could frame whom they liked.
     """
     members = np.flatnonzero(~_alone(labels))
     in_group = csr_array((np.ones(len(members)), (members, labels[members])), shape=rated.shape)
-    ties = ((rated @ in_group)[candidates] + (in_group.T @ rated).T.tocsr()[candidates]).tocoo()
+    ties = (rated[candidates] @ in_group).tocoo()
     close = np.flatnonzero(ties.data >= 2)
     close = close[np.argsort(-ties.data[close], kind="stable")]
     joining, first = np.unique(ties.row[close], return_index=True)

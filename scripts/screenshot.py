@@ -15,44 +15,37 @@ from tests.support.stack import Up
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "dashboard.png"
 GRAPH = "/v1/graphs/marketplace"
-SOURCE, TARGET = "buyer-007", "seller-014"
 
 Rating = tuple[str, str, float]
 
 
 def marketplace() -> list[Rating]:
-    """Buyers rate sellers and one another, sellers rate back, and a few deals go badly."""
+    """Buyers and sellers rate one another, and one seller has made itself fourteen admirers."""
     draw = random.Random(3)
-    buyers = [f"buyer-{number:03}" for number in range(1, 61)]
-    sellers = [f"seller-{number:03}" for number in range(1, 21)]
+    buyers = [f"buyer-{number:03}" for number in range(1, 121)]
+    sellers = [f"seller-{number:03}" for number in range(1, 31)]
     ratings: list[Rating] = []
     for buyer in buyers:
-        for seller in draw.sample(sellers, 2):
-            if (buyer, seller) != (SOURCE, TARGET):
-                ratings.append((buyer, seller, draw.randint(1, 5)))
-            if draw.random() < 0.5:
-                ratings.append((seller, buyer, draw.randint(1, 3)))
-        ratings += [(buyer, friend, draw.randint(1, 5)) for friend in draw.sample(buyers, 2)]
-    ratings += [(buyer, TARGET, -draw.randint(6, 9)) for buyer in draw.sample(buyers, 2)]
-    draw.shuffle(ratings)
-    return ratings
+        for seller in draw.sample(sellers, 3):
+            ratings += [(buyer, seller, draw.randint(1, 5)), (seller, buyer, draw.randint(1, 3))]
+    for fake in (f"buyer-{number}" for number in draw.sample(range(200, 999), 14)):
+        ratings += [(fake, "seller-031", 5), ("seller-031", fake, 5)]
+        ratings.append((fake, draw.choice(sellers), 3))
+    return ratings + [(buyer, "seller-031", 4) for buyer in draw.sample(buyers, 2)]
 
 
 def fill(api: httpx.Client) -> None:
-    """Record the ratings in several rounds, each scored, so that a pair has a history."""
+    """Record the ratings, and wait until they are searched for rings."""
     api.put(GRAPH, json={}).raise_for_status()
     rows = [{"source": s, "target": t, "weight": w} for s, t, w in marketplace()]
-    first = len(rows) // 2
-    for batch in [rows[:first], *(rows[first + start :: 4] for start in range(4))]:
-        written = api.post(f"{GRAPH}/interactions", json={"interactions": batch})
-        scored = {"min_revision": written.raise_for_status().json()["revision"], "wait": 120}
-        api.get(f"{GRAPH}/leaderboards/global_trust", params=scored).raise_for_status()
+    api.post(f"{GRAPH}/interactions", json={"interactions": rows}).raise_for_status()
+    api.get(f"{GRAPH}/rings", params={"min_revision": 1, "wait": 120}).raise_for_status()
 
 
 def photograph(url: str, key: str) -> None:
     with running_chromium() as browser:
         page = browser.new_page(viewport={"width": 1200, "height": 900}, device_scale_factor=1.5)
-        page.goto(f"{url}/#/graphs/marketplace/score?source={SOURCE}&target={TARGET}")
+        page.goto(f"{url}/#/graphs/marketplace/ring?agent=seller-031")
         sign_in(page, key)
         settle(page)
         tables = page.locator(".columns").evaluate("node => node.getBoundingClientRect().top")

@@ -9,11 +9,15 @@ import { masthead } from "./parts/masthead.js";
 import { empty } from "./parts/notices.js";
 import { panel } from "./parts/panel.js";
 import { agentView } from "./views/agent.js";
+import { batchView } from "./views/batch.js";
+import { communityView } from "./views/community.js";
 import { filesView } from "./views/files.js";
 import { flagsView } from "./views/flags.js";
 import { graphsView } from "./views/graphs.js";
 import { jobsView } from "./views/jobs.js";
 import { leaderboardsView } from "./views/leaderboards.js";
+import { reviewView } from "./views/review.js";
+import { ringView } from "./views/ring.js";
 import { scoreView } from "./views/score.js";
 import { settingsView } from "./views/settings.js";
 import { signInView } from "./views/sign-in.js";
@@ -30,7 +34,11 @@ import { signInView } from "./views/sign-in.js";
  */
 
 const GRAPH_VIEWS = new Map([
-  ["", leaderboardsView],
+  ["", reviewView],
+  ["ring", ringView],
+  ["batch", batchView],
+  ["leaderboards", leaderboardsView],
+  ["community", communityView],
   ["agent", agentView],
   ["score", scoreView],
   ["flags", flagsView],

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import settle
+from tests.support.rings import fakes, market, ring
 
 LONG_ID = "W" * 256
 
@@ -35,17 +36,17 @@ STICKING_OUT = """() => [document.documentElement, ...document.querySelectorAll(
 
 def test_a_slow_earlier_answer_never_replaces_a_later_one(tab, site):
     page, held = tab.page, []
-    tab.visit(site.paper)
+    tab.visit(site.paper, "leaderboards")
     page.route("**/leaderboards/stationary?*", lambda route: held.append(route))
     with page.expect_request("**/leaderboards/stationary?*"):
-        page.get_by_label("Stationary").check()
+        page.get_by_label("Share of visits").check()
     with page.expect_event("requestfailed") as dropped:
-        page.get_by_label("Closeness").check()
+        page.get_by_label("Distance").check()
     assert "stationary" in dropped.value.url
-    expect(tab.table("Closeness")).to_be_visible()
+    expect(tab.table("Distance")).to_be_visible()
     held[0].continue_()
     settle(page)
-    expect(page.get_by_role("table")).to_have_attribute("aria-label", "Closeness")
+    expect(page.get_by_role("table")).to_have_attribute("aria-label", "Distance")
 
 
 @pytest.mark.refusals(0, 429, 503)
@@ -89,8 +90,12 @@ def test_wrong_addresses_and_empty_graphs_say_what_they_are(tab, site):
 def test_every_view_fits_a_phone_and_is_legible_in_light_and_dark(tab, site):
     bad, far = f"X{LONG_ID[1:]}", f"Y{LONG_ID[1:]}"
     edges = [(LONG_ID, "b"), (LONG_ID, bad), (LONG_ID, "c"), ("b", far), (bad, far), ("c", far, -1)]
-    graph = site.new_graph([*edges, (far, LONG_ID)])
-    graph.flag(bad, "x" * 500)
+    fake = ring("star", fakes(6, "Z" * 250), entry="c")
+    graph = site.new_graph([*edges, (far, LONG_ID), *market(10), *fake])
+    graph.put("/seeds/" + "s" * 64, {"seeds": {LONG_ID: 1}})
+    graph.request("PATCH", json={"community": "s" * 64})
+    graph.score()
+    batch = graph.post("/flags/batches", {"agents": [bad], "reason": "x" * 500})["batch"]
     page = tab.page
     page.set_viewport_size({"width": 340, "height": 700})
 
@@ -102,7 +107,11 @@ def test_every_view_fits_a_phone_and_is_legible_in_light_and_dark(tab, site):
 
     tab.visit()
     check()
-    for view in ("", "flags", "jobs", "settings", "files"):
+    for view, query in [("ring", {"agent": fake[0][0]}), ("batch", {"id": batch})]:
+        tab.visit(graph, view, **query)
+        expect(page.locator(".members")).to_be_visible()
+        check()
+    for view in ("", "community", "leaderboards", "flags", "jobs", "settings", "files"):
         tab.visit(graph, view)
         check()
     tab.upload(f"source,target,{LONG_ID}\n{LONG_ID},{far},x\n")
@@ -110,7 +119,7 @@ def test_every_view_fits_a_phone_and_is_legible_in_light_and_dark(tab, site):
     check()
     tab.visit(graph, "score", source=LONG_ID, target=far, variant="base")
     check()
-    tab.visit(graph, "agent", id=LONG_ID)
+    tab.visit(graph, "agent", id=LONG_ID, scores="open", centrality="open")
     check()
     tab.button("Flag…").click()
     tab.table("Falls in global trust").wait_for()

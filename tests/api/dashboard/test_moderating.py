@@ -75,10 +75,13 @@ def test_html_in_ids_reasons_and_files_stays_text(tab, site):
 
     def shows(text):
         expect(page.get_by_role("main").get_by_text(text).first).to_be_visible()
-        assert page.locator("body img:not(.brand img), body script, td b").count() == 0
+        assert (
+            page.locator("body img:not(.brand img), body script, td b:not(.rating b)").count() == 0
+        )
 
-    tab.visit(graph)
-    shows(HTML_ID)
+    for view in ("", "leaderboards"):
+        tab.visit(graph, view)
+        shows(HTML_ID)
     page.get_by_role("combobox").fill("<")
     page.get_by_role("option", name=HTML_ID).click()
     expect(page.locator("h1")).to_have_text(HTML_ID)

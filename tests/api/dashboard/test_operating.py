@@ -38,6 +38,8 @@ def test_a_graph_is_created_changed_and_deleted(tab, site):
     site.http.patch("/v1/graphs/shop", json={"evaporation": 0.3}).raise_for_status()
     page.get_by_label("Half-life in days").fill("90")
     page.get_by_label("Scores stored per source").fill("")
+    for label, value in [("Neutral rating", "3"), ("Backflow", "0.5"), ("Tolerance", "0.001")]:
+        page.get_by_label(label).fill(value)
     tab.button("Save settings").click()
     expect(page.locator(".toast")).to_contain_text("Saved")
     settings = site.http.get("/v1/graphs/shop").json()["settings"]
@@ -46,6 +48,7 @@ def test_a_graph_is_created_changed_and_deleted(tab, site):
         None,
         0.3,
     ]
+    assert [settings[name] for name in ("neutral", "backflow", "tolerance")] == [3, 0.5, 0.001]
 
     tab.button("Delete graph…").click()
     page.keyboard.type("sho\n")
@@ -58,7 +61,7 @@ def test_a_graph_is_created_changed_and_deleted(tab, site):
 def test_a_stale_answer_says_so_and_refreshes_by_itself(tab, site):
     graph = site.new_graph([("a", "b")], evaporation=0.5)
     graph.record([("b", "c")])
-    tab.visit(graph, "agent", id="a")
+    tab.visit(graph, "agent", id="a", scores="open")
     trusts = tab.page.get_by_role("region", name="Trusts")
     expect(trusts).to_contain_text("revision 1Stale")
     link = trusts.get_by_role("link", name="b", exact=True)

@@ -14,7 +14,7 @@ TREE = [(f"n{a}", f"n{a // 2}") for a in range(1, 30)]
 
 
 def test_an_agent_shows_the_papers_base_and_blocked_scores(tab, site):
-    tab.visit(site.paper, "agent", id="4")
+    tab.visit(site.paper, "agent", id="4", scores="open")
     shown = {agent: scores for _, agent, *scores in tab.rows("Trusts")}
     assert {agent: blocked for agent, (_, blocked) in shown.items()} == {
         "1": "0.5962", "2Flagged": "0", "3": "0.3872", "5": "0.5426",
@@ -32,7 +32,7 @@ def test_a_truster_far_down_the_other_variant_is_not_shown_as_zero(tab, site):
     graph = site.new_graph([*crowd, ("broker", "star"), *quiet])
     graph.flag("broker")
     graph.score()
-    tab.visit(graph, "agent", id="star", order="blocked")
+    tab.visit(graph, "agent", id="star", scores="open", order="blocked")
     assert tab.rows("Trusted by") == [["1", "quiet", "0.0850", "0.0850"]]
 
 
@@ -43,11 +43,14 @@ def test_a_score_opens_as_a_network_with_objections_apart(tab, site):
     graph.score()
     page = tab.page
     tab.visit(graph, "agent", id="a")
+    page.get_by_text("Trust scores").click()
     tab.table("Trusts").get_by_role("link", name="0.0625").last.click()
     expect(page.locator("h1")).to_have_text("a → z")
     settle(page)
 
-    expect(page.get_by_role("region", name="Score")).to_contain_text("0.0625Disputed")
+    expect(page.get_by_role("region", name="Score")).to_contain_text("0.0625Rank 5 of 5")
+    expect(page.get_by_role("region", name="Assessment")).to_contain_text("Risky")
+    assert {row[0]: row[2] for row in tab.rows("Ratings that count")} == {"d": "Good", "e": "Bad"}
     assert page.locator(".node").all_text_contents() == [
         "asource", "bcarries 75%", "ccarries 25%", "dcarries 100%", "ztarget", "erates −6",
     ]  # fmt: skip
@@ -62,16 +65,17 @@ def test_a_score_opens_as_a_network_with_objections_apart(tab, site):
 
 
 @pytest.mark.parametrize(
-    ("query", "verdict"),
+    ("query", "headline", "verdict"),
     [
-        ({"target": "2"}, "0Shut out"),
-        ({"target": "4"}, "1.0000Trusted"),
-        ({"target": "1", "variant": "conditioned"}, "0.4303Trusted"),
+        ({"target": "2"}, "0", "is flagged"),
+        ({"target": "4"}, "1.0000", "A chain of good ratings"),
+        ({"target": "1", "variant": "conditioned"}, "0.4303Rank 3 of 3", "A chain of"),
     ],
 )
-def test_each_verdict_and_variant_is_shown(tab, site, query, verdict):
+def test_each_verdict_and_variant_is_shown(tab, site, query, headline, verdict):
     tab.visit(site.paper, "score", source="4", **query)
-    expect(tab.page.locator(".headline")).to_have_text(verdict)
+    expect(tab.page.locator(".headline")).to_have_text(headline)
+    expect(tab.page.get_by_role("region", name="Score")).to_contain_text(verdict)
 
 
 def test_a_drawing_fits_its_room_and_draws_as_ratings_only_real_ones(tab):
@@ -103,7 +107,7 @@ def test_a_drawing_fits_its_room_and_draws_as_ratings_only_real_ones(tab):
 def test_bounded_answers_give_their_error_and_say_why_betweenness_is_missing(tab, site):
     graph = site.new_graph([("a", "b"), ("b", "c"), ("c", "a")], method="bounded")
     bound = graph.get()["error_bound"]
-    tab.visit(graph, "agent", id="a")
+    tab.visit(graph, "agent", id="a", scores="open", centrality="open")
     trusts = tab.page.get_by_role("region", name="Trusts")
     expect(trusts).to_contain_text(f"Within ±{bound} with 99% confidence")
     bound = graph.get("/agents/profile", agent="a")["error_bound"]
@@ -134,18 +138,18 @@ def test_a_leaderboards_page_and_measure_survive_a_reload_and_the_back_button(ta
     graph = site.new_graph(TREE)
     expected = [row["agent"] for row in graph.get("/leaderboards/closeness")["agents"]]
     page = tab.page
-    tab.visit(graph)
-    page.get_by_label("Closeness").check()
+    tab.visit(graph, "leaderboards")
+    page.get_by_label("Distance").check()
     expect(page.get_by_role("main")).to_contain_text("Lower is more central")
-    first = tab.rows("Closeness")
+    first = tab.rows("Distance")
     tab.button("Next").click()
     expect(tab.button("Next")).to_be_disabled()
     page.reload()
-    assert [row[1] for row in first + tab.rows("Closeness")] == expected
+    assert [row[1] for row in first + tab.rows("Distance")] == expected
     page.go_back()
     expect(tab.button("Previous")).to_be_disabled()
-    assert tab.rows("Closeness") == first
+    assert tab.rows("Distance") == first
 
-    tab.visit(graph, cursor="nonsense")
+    tab.visit(graph, "leaderboards", cursor="nonsense")
     tab.button("First page").click()
     assert len(tab.rows("Global trust")) == len(first)

@@ -15,9 +15,11 @@ export function svg(selector, ...rest) {
 
 /** Swap a node's children, handing the keyboard's focus on to the matching new element. */
 export function redraw(node, ...children) {
+  const next = present(children);
+  if (next.length === 1 && node.childNodes.length === 1 && next[0] === node.firstChild) return;
   const focused = document.activeElement;
   const hadFocus = node.contains(focused);
-  node.replaceChildren(...present(children));
+  node.replaceChildren(...next);
   if (!hadFocus || focused === document.activeElement) return;
   const candidates = [...node.querySelectorAll(focused.localName)];
   const match = candidates.find((other) => identity(other) === identity(focused)) ?? node;

@@ -17,6 +17,7 @@ const absolute = new Intl.DateTimeFormat(undefined, {
   minute: "2-digit",
   timeZoneName: "short",
 });
+const day = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 
 export function count(value) {
   return value.toLocaleString(LOCALE);
@@ -70,6 +71,10 @@ export function fromNow(moment) {
 /** A date and time in the reader's own zone. */
 export function dateTime(moment) {
   return absolute.format(new Date(moment));
+}
+
+export function date(moment) {
+  return day.format(new Date(moment));
 }
 
 /** "date_order" as "Date order". */

@@ -10,7 +10,11 @@ const PLACE = new RegExp(`^(?:#/?(?:graphs/(${GRAPH_NAME})(?:/([a-z]*))?)?(?:\\?
 /** Return the `graph`, `view` and `query` in the address bar, or null if it holds nonsense. */
 export function currentPlace() {
   const match = PLACE.exec(location.hash);
-  return match && { graph: match[1], view: match[2] ?? "", query: new URLSearchParams(match[3]) };
+  if (!match) return null;
+  const query = new URLSearchParams(match[3]);
+  // A link to a leaderboard may leave out the view's name.
+  const front = query.has("measure") || query.has("variant") ? "leaderboards" : "";
+  return { graph: match[1], view: match[2] || front, query };
 }
 
 export function graphHref(graph, view, query) {
@@ -19,6 +23,14 @@ export function graphHref(graph, view, query) {
 
 export function agentHref(graph, id) {
   return graphHref(graph, "agent", { id });
+}
+
+export function ringHref(graph, agent) {
+  return graphHref(graph, "ring", { agent });
+}
+
+export function batchHref(graph, id) {
+  return graphHref(graph, "batch", { id });
 }
 
 export function scoreHref(graph, source, target, variant) {

@@ -22,6 +22,21 @@ export function card({ title, line, controls }, ...content) {
   );
 }
 
+/**
+ * A section that starts closed, unless the URL has `name` set. `build()` makes its content when it
+ * is first opened.
+ */
+export function fold(view, name, [title, line], build) {
+  const open = view.query.has(name);
+  const node = h("details.fold", { open }, h("summary", title, h("span", line)), open && build());
+  node.addEventListener("toggle", () => {
+    if (node.open === view.query.has(name)) return;
+    view.set({ [name]: node.open ? "open" : null });
+    if (node.children.length === 1) node.append(build());
+  });
+  return node;
+}
+
 /** A row of figures, each a [label, value, note]. */
 export function figures(entries) {
   const figure = ([label, value, note]) =>

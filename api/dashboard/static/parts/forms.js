@@ -3,6 +3,8 @@
 import { h, newId, redraw } from "../lib/dom.js";
 import { failure, toast } from "./notices.js";
 
+const MAX_REASON_LENGTH = 2000;
+
 /** A control with its label and a line of help. */
 export function field(label, control, help) {
   const helpId = newId();
@@ -14,6 +16,11 @@ export function field(label, control, help) {
     control,
     help && h("p.help", { id: helpId }, help),
   );
+}
+
+/** A box for the reason of a flag or a dismissal. */
+export function reasonBox({ required }) {
+  return h("textarea", { rows: 2, required, autofocus: true, maxlength: MAX_REASON_LENGTH });
 }
 
 /** A drop-down list of `choices`, each a [value, label]. */

@@ -9,12 +9,17 @@ import { toast } from "./notices.js";
 import { agentSearch } from "./search.js";
 
 const TABS = [
-  ["", "Leaderboards"],
+  ["", "Needs review"],
   ["flags", "Flags"],
+  ["community", "Community"],
+  ["leaderboards", "Leaderboards"],
   ["jobs", "Jobs"],
   ["files", "Files"],
   ["settings", "Settings"],
 ];
+
+// The tab under which a view without its own stands.
+const TAB_OF = { ring: "", batch: "flags" };
 
 export function logo() {
   return h("img", { src: "dashboard/icon.svg", alt: "", width: 26, height: 26 });
@@ -24,7 +29,14 @@ export function logo() {
 export function masthead(view, current, main) {
   const { graph } = view;
   const tab = ([name, text]) =>
-    h("a", { href: graphHref(graph.name, name), "aria-current": name === current && "page" }, text);
+    h(
+      "a",
+      {
+        href: graphHref(graph.name, name),
+        "aria-current": name === (TAB_OF[current] ?? current) && "page",
+      },
+      text,
+    );
   return h(
     "header.masthead",
     h("button.skip", { onclick: () => main.focus() }, "Skip to content"),

@@ -1,37 +1,44 @@
-// The centralities, as the dashboard names and explains them.
+// The variants and centralities, as the dashboard names and explains them.
 
 import { number, score } from "../lib/format.js";
 
 const steps = (value) => (value < 1000 ? value.toFixed(2) : number(Math.round(value)));
 const share = (value) => (value && value < 0.0001 ? value.toExponential(2) : value.toFixed(6));
 
+/** The variants in plain words. "Blocked" would read as if the agent were. */
+export const VARIANT_NAMES = {
+  blocked: "With flags",
+  base: "Ignoring flags",
+  conditioned: "Around flags",
+};
+
 /** For a measure that is `lowest` first, a smaller value is more central. */
 export const MEASURES = {
   global_trust: {
     name: "Global trust",
-    line: "The chance that a walk from a random agent meets this one. Higher is more trusted.",
+    line: "How far everyone trusts this agent, on average. Bad ratings play no part.",
     format: score,
   },
   stationary: {
-    name: "Stationary",
-    line: "The share of an endless, restarting walk that is spent at this agent. Higher is more central.",
+    name: "Share of visits",
+    line: "How much of all the trust that flows along good ratings rests with this agent.",
     format: share,
   },
   closeness: {
-    name: "Closeness",
-    line: "The expected steps to reach this agent, summed over every start. Lower is more central.",
+    name: "Distance",
+    line: "The steps that it takes to reach this agent, added up over everyone (closeness). Lower is more central.",
     format: steps,
     lowest: true,
   },
   mean_commute_time: {
-    name: "Commute time",
-    line: "The expected steps to this agent and back, averaged over every start. Lower is more central.",
+    name: "Round trip",
+    line: "The steps that it takes to get to this agent and back, on average (commute time). Lower is more central.",
     format: steps,
     lowest: true,
   },
   betweenness: {
     name: "Betweenness",
-    line: "The chance that a walk from one agent to another passes this one, summed over all pairs. Higher is more central.",
+    line: "How much of the trust between other agents passes through this one.",
     format: steps,
   },
 };

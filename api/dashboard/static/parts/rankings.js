@@ -6,6 +6,7 @@ import { count, score } from "../lib/format.js";
 import { scoreHref } from "../lib/places.js";
 import { card, table } from "./blocks.js";
 import { agentColumn, bar } from "./marks.js";
+import { VARIANT_NAMES } from "./measures.js";
 import { empty } from "./notices.js";
 import { pagedPanel } from "./paging.js";
 import { provenance } from "./provenance.js";
@@ -24,7 +25,7 @@ export function trustedCard(view, source, order) {
   return rankingCard(view, order, {
     name: "trusted",
     title: "Trusts",
-    line: "Whom its walks are likeliest to meet. Open a score to see why.",
+    line: "Whom its good ratings lead to, directly or through others. Open a score to see why.",
     none: "It trusts nobody",
     listed: "target",
     ask: (query, signal) => graph.get("/trust/top", { source, ...query }, signal),
@@ -43,7 +44,7 @@ export function trustersCard(view, target, order) {
   return rankingCard(view, order, {
     name: "trusters",
     title: "Trusted by",
-    line: "Whose walks are likeliest to meet it.",
+    line: "Whose good ratings lead to it, directly or through others.",
     none: "Nobody trusts it",
     listed: "source",
     ask,
@@ -83,7 +84,7 @@ function rankingCard(view, order, side) {
 
   function render(page) {
     if (!page.rows.length) {
-      const detail = page.variant === "blocked" && "Rank by base to ignore flags.";
+      const detail = page.variant === "blocked" && "Flags may be why: try ranking without them.";
       return [
         empty(page.stale ? `${side.none}, as last scored` : side.none, detail),
         provenance([page]),
@@ -97,7 +98,7 @@ function rankingCard(view, order, side) {
       const href = scoreHref(graph.name, ...side.pair(row.agent), variant);
       return h(
         "a.score",
-        { href, class: fell && "fall", title: `Explain this ${variant} score` },
+        { href, class: fell && "fall", title: "Explain this score" },
         score(row[variant]),
       );
     };
@@ -106,12 +107,12 @@ function rankingCard(view, order, side) {
       { title: "#", kind: "rank", cell: (row) => count(row.rank) },
       agentColumn(graph, page.flagged),
       {
-        title: "Blocked within base",
+        title: "Both as a bar",
         kind: "bar",
         cell: (row) => bar(row.blocked / best, row.base / best),
       },
-      { title: "Base", kind: "number", cell: link("base") },
-      { title: "Blocked", kind: "number", cell: link("blocked") },
+      { title: VARIANT_NAMES.base, kind: "number", cell: link("base") },
+      { title: VARIANT_NAMES.blocked, kind: "number", cell: link("blocked") },
     ];
 
     return [table(side.title, columns, page.rows), provenance([page, page.other])];

@@ -2,6 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { checkbox, field, select } from "./forms.js";
+import { VARIANT_NAMES } from "./measures.js";
 
 const VARIANTS = ["base", "blocked", "conditioned"];
 
@@ -16,13 +17,34 @@ const METHODS = [
   ["bounded", "Bounded estimates"],
 ];
 
-export function settingsFields(settings) {
+/** `seedSets` are the names that the community can be chosen from. */
+export function settingsFields(settings, seedSets) {
+  const communities = [["", "Chosen automatically"], ...seedSets.map((name) => [name, name])];
   const numeric = (name, limits) =>
     h("input", { type: "number", name, value: settings[name], step: "any", ...limits });
   const variant = (value) =>
-    checkbox(value, { name: "variants", value, checked: settings.variants.includes(value) });
+    checkbox(`${VARIANT_NAMES[value]} (${value})`, {
+      name: "variants",
+      value,
+      checked: settings.variants.includes(value),
+    });
   return h(
     "div.fields",
+    field(
+      "Neutral rating",
+      numeric("neutral", { required: true }),
+      "The rating that means no opinion. Those below it are bad. For one to five stars, use 3.",
+    ),
+    field(
+      "Backflow",
+      numeric("backflow", { min: 0, max: 1, required: true }),
+      "The share of a good rating that also counts backwards. It helps where only buyers rate, but lets fakes gain trust by rating others.",
+    ),
+    field(
+      "Community",
+      select({ name: "community" }, communities, settings.community ?? ""),
+      "The seed set whose view gives the levels and leads. Seed sets are made under Community.",
+    ),
     field(
       "Evaporation",
       numeric("evaporation", { min: 0.01, max: 0.99, required: true }),
@@ -47,6 +69,11 @@ export function settingsFields(settings) {
       "Scores stored per source",
       numeric("top_k", { min: 1, step: 1, placeholder: "Every one" }),
       "Other pairs are solved when they are asked for.",
+    ),
+    field(
+      "Tolerance",
+      numeric("tolerance", { min: 0, max: 1, required: true }),
+      "How far a stored score may lag before its source is ranked again. Higher makes jobs quicker.",
     ),
     field(
       "Method",
@@ -77,6 +104,10 @@ export function readSettings(form) {
   const numeric = (name) => (data.get(name) === "" ? null : Number(data.get(name)));
   const sources = data.get("sources").split(/\r?\n/).filter(Boolean);
   return {
+    neutral: numeric("neutral"),
+    backflow: numeric("backflow"),
+    community: data.get("community") || null,
+    tolerance: numeric("tolerance"),
     evaporation: numeric("evaporation"),
     combine: data.get("combine"),
     half_life_days: numeric("half_life_days"),

@@ -1,7 +1,7 @@
 // The flags in force, and those that were lifted.
 
 import { h } from "../lib/dom.js";
-import { agentHref, graphHref, oneOf } from "../lib/places.js";
+import { agentHref, batchHref, graphHref, oneOf } from "../lib/places.js";
 import { may } from "../lib/session.js";
 import { heading, table } from "../parts/blocks.js";
 import { openFlagDialog, openLiftDialog } from "../parts/flagging.js";
@@ -48,7 +48,7 @@ export function flagsView(view) {
     "div.stack",
     heading(
       agent ? ["Flags on ", agentId(agent)] : "Flags",
-      "A walk ends at a flagged agent, so no blocked score can come through one.",
+      "A flagged agent is shut out: it passes on no trust, and its ratings count for nothing.",
       everyone,
     ),
     h("div.toolbar", filter, search),
@@ -68,9 +68,13 @@ function columns(graph) {
       "Lift…",
     );
   const inForce = (flag) => h("div.actions", badge("bad", "In force"), may("write") && lift(flag));
+  const reason = ({ reason, batch }) => [
+    h("bdi.reason", reason || "–"),
+    batch && h("a.inline.byline", { href: batchHref(graph.name, batch) }, "Flagged with others"),
+  ];
   return [
     { title: "Agent", kind: "name", cell: (flag) => agentLink(graph, flag.agent) },
-    { title: "Reason", kind: "text", cell: (flag) => h("bdi.reason", flag.reason || "–") },
+    { title: "Reason", kind: "text", cell: reason },
     { title: "Set", cell: (flag) => whenAndWho(flag.flagged_at, flag.flagged_by) },
     {
       title: "Status",

@@ -30,7 +30,7 @@ const COLUMNS = [
 export function graphsView(view) {
   const status = panel(view, {
     load: (signal) => get("v1/status", {}, signal),
-    render: (status) => h("div.stack", vitals(status), findings(status)),
+    render: (status) => h("div.stack", findings(status), vitals(status)),
     every: () => IDLE_SECONDS,
   });
   const list = pagedPanel(view, {
@@ -43,7 +43,7 @@ export function graphsView(view) {
     ? `This key is limited to ${session.graphs.join(", ")}.`
     : "Each graph is an independent trust network with its own settings.";
   const create = may("admin") && h("button.primary", { onclick: openCreateDialog }, "New graph");
-  return h("div.stack", heading("Graphs", line, create), status.node, h("div.card", list.node));
+  return h("div.stack", heading("Graphs", line, create), h("div.card", list.node), status.node);
 }
 
 function vitals(status) {

@@ -2,7 +2,7 @@
 
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count, dateTime, duration, label, percent, sentence } from "../lib/format.js";
+import { count, counted, dateTime, duration, label, percent, sentence } from "../lib/format.js";
 import { may } from "../lib/session.js";
 import { BUSY_SECONDS, IDLE_SECONDS } from "../lib/waiting.js";
 import { figures, heading, table } from "../parts/blocks.js";
@@ -35,7 +35,7 @@ export function jobsView(view) {
   const { graph } = view;
   const status = panel(view, {
     load: (signal) => get("v1/status", {}, signal),
-    render: (status) => h("div.stack", schedule(status), findings(status)),
+    render: (status) => h("div.stack", findings(status), schedule(status)),
     every: () => IDLE_SECONDS,
   });
   const list = pagedPanel(view, {
@@ -50,8 +50,8 @@ export function jobsView(view) {
   return h(
     "div.stack",
     heading("Jobs", line, may("write") && recompute(graph)),
-    status.node,
     h("div.card", list.node),
+    status.node,
   );
 }
 
@@ -72,7 +72,9 @@ function schedule({
 
 function recompute(graph) {
   async function submit({ elements }) {
-    await graph.write("POST", "/jobs", { json: { betweenness: elements.betweenness.checked } });
+    await graph.write("POST", "/jobs", {
+      json: { betweenness: elements.betweenness.checked, full: true },
+    });
     toast("Queued a recompute.");
   }
   const buttons = [
@@ -89,7 +91,10 @@ function progress(job) {
   const attempts = job.attempts > 1 && ` · attempt ${job.attempts}`;
   if (job.state === "failed") return error;
   if (job.state === "queued") return [h("span.muted", "Waiting for its turn"), error];
-  if (job.state === "succeeded") return h("span.muted", OUTCOMES[job.method] ?? "Done", attempts);
+  const outcome = job.incremental
+    ? `Incremental: ${counted(job.sources_ranked ?? 0, "source")} ranked again`
+    : (OUTCOMES[job.method] ?? "Done");
+  if (job.state === "succeeded") return h("span.muted", outcome, attempts);
   const blocks = job.blocks > 0 && ` · ${count(job.blocks_done)} of ${count(job.blocks)} blocks`;
   return [
     h("progress", { value: job.progress, "aria-label": "Progress" }),

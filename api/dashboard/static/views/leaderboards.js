@@ -1,4 +1,4 @@
-// A graph's front page: its size, and its agents from most to least central.
+// A graph's agents from most to least central, and its size.
 
 import { h, redraw } from "../lib/dom.js";
 import { count, sentence } from "../lib/format.js";
@@ -7,17 +7,14 @@ import { may } from "../lib/session.js";
 import { figures, heading, table } from "../parts/blocks.js";
 import { form, segments } from "../parts/forms.js";
 import { agentColumn, bar, when } from "../parts/marks.js";
-import { MEASURES } from "../parts/measures.js";
+import { MEASURES, VARIANT_NAMES } from "../parts/measures.js";
 import { empty, toast } from "../parts/notices.js";
 import { pagedPanel } from "../parts/paging.js";
 import { provenance } from "../parts/provenance.js";
 
 const PAGE_SIZE = 20;
 
-const VARIANTS = [
-  ["blocked", "Blocked"],
-  ["base", "Base"],
-];
+const VARIANTS = ["blocked", "base"].map((variant) => [variant, VARIANT_NAMES[variant]]);
 
 export function leaderboardsView(view) {
   const { graph, query } = view;
@@ -44,8 +41,7 @@ export function leaderboardsView(view) {
   const measures = Object.entries(MEASURES).map(([key, { name }]) => [key, name]);
   return h(
     "div.stack",
-    heading("Leaderboards", "Blocked shuts flagged agents out. Base ignores flags."),
-    size(view),
+    heading("Leaderboards", "The best connected agents. These lists ignore bad ratings."),
     h(
       "div.card",
       h(
@@ -56,6 +52,7 @@ export function leaderboardsView(view) {
       line,
       board.node,
     ),
+    size(view),
   );
 }
 
@@ -111,7 +108,7 @@ function nobody(graph, page) {
 }
 
 function missing(graph, measure, error) {
-  const possible = measure === "betweenness" && graph.state.method === "exact";
+  const possible = measure === "betweenness" && graph.state.confidence === 1;
   const title = `${MEASURES[measure].name} has not been computed`;
   return empty(title, sentence(error.message), possible && betweennessNow(graph));
 }

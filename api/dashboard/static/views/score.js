@@ -1,50 +1,50 @@
-// One score and its reasons.
+// One pair: the source's assessment of the target, its score, and the reasons for both.
 
+import { request } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { counted, number, percent, score } from "../lib/format.js";
+import { count, counted, number, percent, score } from "../lib/format.js";
 import { agentHref, oneOf, scoreHref } from "../lib/places.js";
 import { card, heading, table } from "../parts/blocks.js";
 import { segments } from "../parts/forms.js";
 import { historyChart } from "../parts/history.js";
+import { levelSummary } from "../parts/levels.js";
 import { agentColumn, agentId, agentLink, badge, bar } from "../parts/marks.js";
+import { VARIANT_NAMES } from "../parts/measures.js";
 import { network } from "../parts/network.js";
 import { empty } from "../parts/notices.js";
 import { panel } from "../parts/panel.js";
 import { provenance } from "../parts/provenance.js";
+import { DATE_COLUMN, ratingMark } from "../parts/ratings.js";
 
 const MOST_ENTRIES = 6;
 
-const VARIANTS = {
-  blocked: ["Blocked", "meets the target before any flagged agent"],
-  base: ["Base", "meets the target, with flags ignored"],
-  conditioned: ["Conditioned", "meets the target, given that it meets no flagged agent"],
+// What a walk from the source must do, for each variant's score.
+const EVENTS = {
+  blocked: "meets the target before any flagged agent",
+  base: "meets the target, with flags ignored",
+  conditioned: "meets the target, given that it meets no flagged agent",
 };
 
 const VERDICTS = {
-  trusted: [
-    "good",
-    "Trusted",
-    "A chain of trust leads there, and nobody whom the source trusts objects.",
-  ],
-  disputed: [
-    "warn",
-    "Disputed",
-    "The source, or someone it trusts, has rated the target negatively.",
-  ],
-  unknown: ["plain", "Unknown", "Nobody whom the source trusts has rated the target."],
-  shut_out: [
-    "bad",
-    "Shut out",
-    "The source or the target is flagged. The base variant ignores flags.",
-  ],
+  trusted: "A chain of good ratings leads there, and nobody whom the source trusts objects.",
+  disputed: "The source, or someone it trusts, has rated the target badly.",
+  unknown: "Nobody whom the source trusts has rated the target.",
+  shut_out: "The source or the target is flagged.",
 };
 
 export function scoreView(view) {
   const { graph, query } = view;
   const [source, target] = [query.get("source") ?? "", query.get("target") ?? ""];
-  const variant = () => oneOf(query, "variant", Object.keys(VARIANTS));
+  const variant = () => oneOf(query, "variant", Object.keys(EVENTS));
   const asked = () => ({ source, target, variant: variant() });
 
+  const advice = panel(view, {
+    load: (signal) => {
+      const json = { source, targets: [target], reasons: true };
+      return request("POST", `${graph.path}/assessments`, { json, signal });
+    },
+    render: (answer) => assessment(graph, answer),
+  });
   const history = panel(view, {
     load: (signal) => graph.get("/trust/history", asked(), signal),
     render: ({ scores }) => historyChart(scores),
@@ -53,7 +53,8 @@ export function scoreView(view) {
     async load(signal) {
       const answer = await graph.get("/trust/explain", { ...asked(), limit: MOST_ENTRIES }, signal);
       const named = answer.variant === "base" ? agentsIn(answer.explanation) : [source, target];
-      return { ...answer, flagged: await graph.flaggedAmong(named, signal) };
+      const place = await rankOf(graph, asked(), signal);
+      return { ...answer, place, flagged: await graph.flaggedAmong(named, signal) };
     },
     render: (answer) =>
       h(
@@ -62,7 +63,7 @@ export function scoreView(view) {
           "div.card.explanation",
           h(
             "div.summary",
-            verdict(answer),
+            headline(answer),
             h("section", { "aria-label": "History" }, h("h2", "History"), history.node),
           ),
           h("div.drawing", drawing(graph, answer), provenance([answer])),
@@ -71,8 +72,7 @@ export function scoreView(view) {
       ),
   });
 
-  const choices = Object.entries(VARIANTS).map(([key, [name]]) => [key, name]);
-  const variants = segments("Variant", choices, variant(), (chosen) => {
+  const variants = segments("Variant", Object.entries(VARIANT_NAMES), variant(), (chosen) => {
     view.set({ variant: chosen });
     explanation.reload();
     history.reload();
@@ -83,7 +83,9 @@ export function scoreView(view) {
   const line = "How far the source should trust the target, and why.";
   return h(
     "div.stack",
-    heading(title, line, variants, h("button", { onclick: reverse }, "Reverse")),
+    heading(title, line, h("button", { onclick: reverse }, "Reverse")),
+    advice.node,
+    h("div.toolbar", h("h2", "How trust gets there"), variants),
     explanation.node,
   );
 }
@@ -94,21 +96,52 @@ function agentsIn({ source, target, paths, contacts, dependencies, objections })
   return [...new Set([source, target, ...walked, ...others, ...objections.map((o) => o.rater)])];
 }
 
-function verdict({ variant, explanation }) {
-  const [tone, name, meaning] = VERDICTS[explanation.verdict];
-  const [variantName, event] = VARIANTS[variant];
+function assessment(graph, { source, assessments: [found], stale }) {
+  const columns = [
+    agentColumn(graph, [], "From", "rater"),
+    DATE_COLUMN,
+    { title: "Rating", cell: ({ rating }) => ratingMark(null, Math.sign(rating)) },
+    { title: "Counts for", kind: "number", cell: (row) => percent(row.weight / found.evidence) },
+  ];
+  const listed = found.reasons.slice(0, MOST_ENTRIES);
+  const title = ["Should ", agentId(source), " deal with ", agentId(found.target), "?"];
+  return h(
+    "div.card.explanation",
+    h("div.summary", levelSummary(title, found, stale && h("p.muted", "Updating…"))),
+    listed.length
+      ? h(
+          "div.counted",
+          h("h2", "The ratings that count most"),
+          h("div.ratings", table("Ratings that count", columns, listed)),
+        )
+      : empty(
+          "No rating counts",
+          "Neither the source nor the community knows anyone who has rated it.",
+        ),
+  );
+}
+
+function headline({ variant, explanation, place }) {
+  const rank = place?.rank && `Rank ${count(place.rank)} of ${count(place.reached)}`;
   return h(
     "section",
     { "aria-label": "Score" },
-    h("h2", `${variantName} score`),
+    h("h2", `Trust score, ${VARIANT_NAMES[variant].toLowerCase()}`),
     h(
       "p.headline",
       h("data", { value: explanation.score, title: explanation.score }, score(explanation.score)),
-      badge(tone, name),
+      rank && h("span", { title: "Among all whom the source reaches" }, badge("info", rank)),
     ),
-    h("p.muted", `The chance that a walk from the source ${event}.`),
-    h("p", meaning),
+    h("p.muted", `The chance that a walk from the source, along good ratings, ${EVENTS[variant]}.`),
+    h("p", VERDICTS[explanation.verdict]),
   );
+}
+
+/** A score's rank is an extra: a huge graph may refuse it, and a new agent has none yet. */
+function rankOf(graph, pair, signal) {
+  return graph.get("/trust/rank", pair, signal).catch((error) => {
+    if (![404, 409, 422].includes(error.status)) throw error;
+  });
 }
 
 function drawing(graph, { explanation, flagged }) {

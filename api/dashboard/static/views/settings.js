@@ -8,10 +8,41 @@ import { card, heading } from "../parts/blocks.js";
 import { openDialog } from "../parts/dialog.js";
 import { field, form } from "../parts/forms.js";
 import { toast } from "../parts/notices.js";
+import { panel } from "../parts/panel.js";
 import { readSettings, settingsFields } from "../parts/settings-fields.js";
 
-export function settingsView({ graph }) {
-  const fields = h("fieldset", settingsFields(graph.state.settings));
+export function settingsView({ graph, signal }) {
+  // This panel is not given the graph, so that new scores do not wipe what is being typed.
+  const editor = panel(
+    { signal },
+    {
+      load: (signal) => graph.get("/seeds", {}, signal),
+      render: ({ seed_sets }) =>
+        settingsForm(
+          graph,
+          seed_sets.map((set) => set.name),
+        ),
+    },
+  );
+  const line = may("admin")
+    ? "Saving a change rescores the graph."
+    : "Changing these needs a key with the admin scope.";
+  const remove = h("button.danger", { onclick: () => openDeleteDialog(graph) }, "Delete graph…");
+  return h(
+    "div.stack",
+    heading("Settings", line),
+    h("div.card.padded", editor.node),
+    may("admin") &&
+      card({
+        title: "Delete this graph",
+        line: "Its interactions, flags and scores go with it, for good.",
+        controls: remove,
+      }),
+  );
+}
+
+function settingsForm(graph, seedSets) {
+  const fields = h("fieldset", settingsFields(graph.state.settings, seedSets));
   const editor = form(save, fields, may("admin") && h("button.primary", "Save settings"));
   let saved = readSettings(editor);
   fields.disabled = !may("admin");
@@ -26,22 +57,7 @@ export function settingsView({ graph }) {
     saved = settings;
     toast("Saved. The graph will be rescored.");
   }
-
-  const line = may("admin")
-    ? "Saving a change rescores the graph."
-    : "Changing these needs a key with the admin scope.";
-  const remove = h("button.danger", { onclick: () => openDeleteDialog(graph) }, "Delete graph…");
-  return h(
-    "div.stack",
-    heading("Settings", line),
-    h("div.card.padded", editor),
-    may("admin") &&
-      card({
-        title: "Delete this graph",
-        line: "Its interactions, flags and scores go with it, for good.",
-        controls: remove,
-      }),
-  );
+  return editor;
 }
 
 function openDeleteDialog(graph) {

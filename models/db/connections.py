@@ -19,6 +19,8 @@ _Result = TypeVar("_Result")
 
 # Where Linux's `struct tcp_info` keeps the bytes acknowledged and the bytes received.
 _TCP_COUNTERS = struct.Struct("120xQQ")
+# ValueError is for descriptor -1: libpq has dropped the socket, and psycopg2 is yet to notice.
+_NO_SOCKET = (OSError, ValueError, psycopg2.Error)
 
 
 class Transaction(NamedTuple):
@@ -83,13 +85,13 @@ class WatchedConnection(extensions.connection):  # type: ignore[misc]
     def cut(self, wait: Wait) -> None:
         """From another thread, make ``wait`` fail unless it is over."""
         if self.wait is wait:
-            with suppress(OSError, psycopg2.Error), self._socket() as link:
+            with suppress(*_NO_SOCKET), self._socket() as link:
                 link.shutdown(socket.SHUT_RDWR)
 
     def bytes_moved(self) -> int | None:
         """Count the bytes that have arrived at either end, where the system tells."""
         if sys.platform == "linux":
-            with suppress(OSError, struct.error, psycopg2.Error), self._socket() as link:
+            with suppress(struct.error, *_NO_SOCKET), self._socket() as link:
                 info = link.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_COUNTERS.size)
                 return sum(_TCP_COUNTERS.unpack(info))
         return None

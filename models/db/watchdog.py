@@ -6,6 +6,7 @@ the server says, on a new connection, that it is working on the statement or wai
 """
 
 import enum
+import logging
 import threading
 import time
 from collections import deque
@@ -17,6 +18,8 @@ from weakref import WeakSet
 import psycopg2
 
 from trustwalk.models.db.connections import Wait, WatchedConnection
+
+_log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.5
 _ASK_AFTER_SECONDS = 2
@@ -130,7 +133,10 @@ class Watchdog:
                 if not connections:
                     self._watching = False
                     return
-            self._check(connections)
+            try:
+                self._check(connections)
+            except Exception:  # without this thread, no wait would ever end again
+                _log.exception("could not check the waits on the database")
 
     def _check(self, connections: Sequence[WatchedConnection]) -> None:
         quiet = [(c, wait) for c in connections if (wait := c.wait) and _is_quiet(c, wait)]

@@ -80,6 +80,15 @@ def test_status_is_healthy_only_with_worker_beat_and_broker(run, paper, http, mo
     assert "TRUSTWALK_BROKER_URL" in run("status", status=1).out
 
 
+def test_status_lists_only_the_first_graphs(run, new_graph, monkeypatch):
+    monkeypatch.setattr("trustwalk.cli._commands.status._MOST_GRAPHS", 1)
+    new_graph(name="settled")
+    new_graph(name="unscored").record([("a", "b")])
+    shown = run("status", status=1).out
+    assert ("unscored" in shown, "settled" in shown, "And 1 more" in shown) == (True, False, True)
+    assert len(run.json("status", status=1)["graphs"]) == 2
+
+
 def test_status_knows_what_to_do_when_the_database_cannot_be_asked(offline, postgres, monkeypatch):
     def finding(url):
         monkeypatch.setenv("TRUSTWALK_DATABASE_URL", url)

@@ -223,6 +223,9 @@ def soak(folder, options):
         for traffic in traffics:
             traffic.finish(outage=True)
         assert system.orphaned_rows() == 0
+        for process in system.cluster.processes:
+            assert "Exception in thread" not in process.output(), process.log
+            assert not process.records("could not check the waits"), process.log
 
         jobs = dict(system.sql("SELECT state, count(*) FROM trustwalk.jobs GROUP BY state"))
         print(

@@ -195,3 +195,19 @@ def test_a_statement_can_be_cancelled_even_if_the_server_is_frozen(
             postgres.signal_all(signal.SIGCONT)
     if not frozen:
         wait_for(lambda: not sql(sleeping), "the server to stop")
+
+
+def test_the_watchdog_outlives_a_failed_check(link, connect, monkeypatch, caplog):
+    database = connect(link.url)
+    with monkeypatch.context() as patch:
+        patch.setattr(watchdog, "_is_quiet", lambda *_: 1 / 0)
+        slow = "SELECT pg_sleep(0.1)"
+        wait_for(lambda: database.fetch(slow) and "ZeroDivision" in caplog.text, "a check to fail")
+    link.silence()
+    assert database.fetch("SELECT 1") == [(1,)]
+
+
+def test_a_connection_that_has_just_lost_its_socket_can_be_checked(database_url, monkeypatch):
+    with closing(watchdog.Watchdog({"dsn": database_url}).connect()) as connection:
+        monkeypatch.setattr(connection, "fileno", lambda: -1)
+        assert connection.bytes_moved() is None

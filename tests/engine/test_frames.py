@@ -92,3 +92,8 @@ def test_html_shows_ids_as_text_and_stays_short():
 def test_an_unknown_flag_names_the_agent_that_it_resembles():
     with pytest.raises(UnknownAgentError, match="'0xbeef'; did you mean '0xBeEf'"):
         TrustGraph.from_edges([("a", "0xBeEf")], flags=["0xbeef"])
+
+
+def test_suspects_make_a_frame_too():
+    graph = TrustGraph.from_edges([(1, 2, 5), (2, 1, 5), (1, 3, -5), (2, 3, -5)])
+    assert graph.to_pandas(graph.suspects())["agent"].tolist() == [3]

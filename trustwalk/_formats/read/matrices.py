@@ -63,7 +63,8 @@ def _is_matrix(rows: RawRows, reading: Reading) -> bool:
     names, sample, options = rows.names, rows.sample, reading.options
     if reading.positions or options.source_column or options.target_column or options.weight_column:
         return False
-    cells = [row[_has_row_labels(rows) :] for row in sample]
+    start = int(_has_row_labels(rows))
+    cells = [row[start:] for row in sample]
     size = len(cells[0])
     wide = size > _WIDEST_EDGES
     if names and is_labelled_matrix(names, sample):

@@ -29,6 +29,7 @@ _WRAPPER = re.compile(
     r"\$\w+|[SN]|(string|integer|double|timestamp|boolean)Value|string|int|long|float|double"
 )
 _MAX_DEPTH = 4
+_TEXT = (str, bytes, bytearray, memoryview)
 
 
 def numbered_chunks(records: Iterable[Any]) -> Iterator[Chunk]:
@@ -126,11 +127,10 @@ def _of_expected_kind(
     """Return a mask of the records that are like the first, and reject the others."""
     kinds = Mapping if keyed else (Sequence, np.ndarray, np.void)
     least = 0 if keyed else 2 if reading.subject == "interactions" else 1
-    fitting = {
-        kind
-        for kind in set(map(type, records))
-        if issubclass(kind, kinds) and not issubclass(kind, str | bytes)
-    }
+    present = set(map(type, records))
+    fitting = {kind for kind in present if issubclass(kind, kinds) and not issubclass(kind, _TEXT)}
+    if fitting == present and min(map(len, records)) >= least:
+        return np.ones(len(records), dtype=bool)
     fit = np.array([type(record) in fitting and len(record) >= least for record in records])
     expected = "an object like the first" if keyed else "a source and a target"
     reading.reject_all(lines, ~fit, lambda row: f"expected {expected}, not {quoted(records[row])}")

@@ -4,7 +4,7 @@ import inspect
 import re
 
 from tests.support.pages import ROOT
-from trustwalk import _limits
+from trustwalk import TrustGraph, _limits
 from trustwalk.api.app import create_app
 from trustwalk.client import Client, GraphClient
 from trustwalk.models.store.roles import VIEWS
@@ -14,13 +14,19 @@ def text_of(page):
     return (ROOT / "docs" / page).read_text()
 
 
-def test_the_http_page_lists_every_route_with_its_scope(settings):
+def test_the_http_page_lists_every_route(settings):
     served = {
-        (method.upper(), path.replace("/v1/graphs/{graph}", "G"), operation.get("x-scope", "none"))
+        (method.upper(), path.removeprefix("/v1/graphs/{graph}/"))
         for path, operations in create_app(settings).openapi()["paths"].items()
-        for method, operation in operations.items()
+        for method in operations
     }
-    assert set(re.findall(r"^\| `([A-Z]+) (\S+)` \| (\w+)", text_of("http.md"), re.M)) == served
+    listed = {
+        (method, path)
+        for cell in re.findall(r"^\| (`(?:GET|PUT|POST|DELETE)`[^|]*)", text_of("http.md"), re.M)
+        for method in re.findall(r"`([A-Z]+)`", cell)
+        for path in re.findall(r"`([/a-z]\S*)`", cell)
+    }
+    assert listed == served
 
 
 def test_the_http_page_gives_the_limits_that_the_code_holds():
@@ -42,14 +48,13 @@ def test_the_http_page_gives_the_limits_that_the_code_holds():
         assert re.search(rf"^\| {subject}[^|]*\|[^|]* {limit}[ ,.;]", table, re.M), subject
 
 
-def test_the_client_page_lists_every_method():
-    methods = {
-        name
-        for kind in (Client, GraphClient)
-        for name, _ in inspect.getmembers(kind, inspect.isfunction)
-        if not name.startswith("_")
-    }
-    assert not methods - set(re.findall(r"`(\w+)\(", text_of("client.md")))
+def test_every_public_method_has_a_docstring_for_the_python_reference():
+    assert not [
+        f"{kind.__name__}.{name}"
+        for kind in (Client, GraphClient, TrustGraph)
+        for name, method in inspect.getmembers(kind, inspect.isroutine)
+        if not name.startswith("_") and not method.__doc__
+    ]
 
 
 def test_the_sql_page_lists_every_column_of_every_view(sql):

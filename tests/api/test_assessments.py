@@ -156,3 +156,17 @@ def test_patching_for_fresh_reads_keeps_up_with_writes_and_removals(new_graph, b
         assert figures(found) == figures(library.assess("1", library.agents))
     listed = {(edge["source"], edge["target"]) for edge in graph.get("/edges")["edges"]}
     assert listed <= {row[:2] for row in rows}
+
+
+@pytest.mark.parametrize("backflow", [0, 0.5])
+def test_after_an_incremental_job_answers_are_current_and_the_view_lags(new_graph, sql, backflow):
+    rows = [(f"{n}", f"{n}-shop", 5, THEN.isoformat()) for n in range(100)] + STARS
+    graph = new_graph(rows, neutral=3, backflow=backflow, tolerance=0.01)
+    later = ("ann", "cy", 1, (THEN + timedelta(days=300)).isoformat())
+    graph.record([later])
+    graph.score()
+    assert graph.get("/jobs")["jobs"][0]["incremental"]
+    library = TrustGraph.from_edges([*rows, later], neutral=3, backflow=backflow)
+    assert figures(assess(graph, "ann")["assessments"]) == figures(library.assess("ann", AGENTS))
+    assert dict(graph.top("cy")) == pytest.approx(dict(library.top("cy")), abs=0.01)
+    assert sql("SELECT DISTINCT revision FROM trustwalk.assessments") == [(1,)]

@@ -103,6 +103,7 @@ def test_fakes_do_no_more_than_one_fresh_rating_of_their_owner(seed, sign):
         assert sign * (risks[0] - risks[1]) > -1e-12
 
 
+@pytest.mark.filterwarnings("ignore:.*backflow")
 def test_backflow_lets_an_agent_reach_walks_by_rating_others():
     honest = [("00", "shop", 1, NOW), ("01", "shop", 1, NOW), ("02", "shop", 1, NOW)]
     attack = [("fake", "shop", 1, NOW), ("fake", "scam", 1, NOW)]

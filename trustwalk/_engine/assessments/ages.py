@@ -52,5 +52,6 @@ class Ages:
 
     def freshness(self, ratings: Indices | slice) -> Floats:
         """Return what these ratings count for: 1 when new, and half as much each half-life."""
+        days = self.days[ratings]
         with np.errstate(over="ignore", under="ignore"):
-            return np.exp2(-self.days[ratings] / self.half_life_days)
+            return np.exp2(-np.arange(days.max(initial=0) + 1) / self.half_life_days)[days]

@@ -158,7 +158,8 @@ class Assessor:
     def _sampler(self) -> Sampler:
         """The walk prefers fresh edges. It is made anew since Q may depend on the clock."""
         old, rules = self._opinions.weights, replace(self._rules, prior_weight=0)
-        faded = old.data * np.maximum(self._ages.freshness(slice(None)), _LEAST_FRESHNESS)
+        faded = self._ages.freshness(slice(None)).clip(min=_LEAST_FRESHNESS)
+        faded *= old.data
         weights = csr_array((faded, old.indices, old.indptr), old.shape)
         if rules.backflow:
             weights = transitions_from(weights, rules)

@@ -6,13 +6,13 @@ beyond an agent changes a walk before it gets there.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from trustwalk._arrays import Floats, Indices
-from trustwalk._engine.compiled import bare_kernel, kernel
+from trustwalk._engine.compiled import bare_kernel
 
 #: How many walks a sample holds.
 WALKS = 20_000
@@ -22,17 +22,17 @@ CONFIDENCE = 0.99
 _NEVER = np.iinfo(np.int32).max
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """Walks, indexed by whom they meet.
 
-    For k from ``offsets[u]`` to ``offsets[u + 1]``, walk ``walks[k]`` first meets agent u at its
-    step ``steps[k]``.
+    For k from ``offsets[u]`` to ``offsets[u + 1]``, walk ``walks[k]`` is at agent u after
+    ``steps[k]`` steps. Bit u of ``is_met`` says whether there is any, and stays in the cache.
     """
 
     offsets: Indices
     walks: Indices
     steps: Indices
+    is_met: Indices
 
     def first_meetings(self, raters: csr_array, targets: Indices, shut_out: Indices) -> Floats:
         """Return, for each rating of each target, the share of walks that meet its rater first.
@@ -40,18 +40,13 @@ class Sample:
         Row k of ``raters`` lists the raters of ``targets[k]``, and the result follows its entries.
         A walk ends on meeting the target itself or anyone ``shut_out``.
         """
-        counts = np.zeros(raters.nnz, np.int32)
+        shares = np.zeros(raters.nnz)
+        rows = raters.indptr.astype(np.int32), raters.indices.astype(np.int32, copy=False)
         ends = np.full(WALKS, _NEVER, np.int32)
-        _count_first_meetings(
-            (self.offsets, self.walks, self.steps),
-            (raters.indptr.astype(np.int32), raters.indices.astype(np.int32, copy=False)),
-            targets.astype(np.int32),
-            shut_out.astype(np.int32),
-            ends,
-            ends.copy(),
-            counts,
-        )
-        return counts / WALKS
+        scratch = ends, ends.copy(), np.empty(np.diff(raters.indptr).max(initial=0) + 1, np.int32)
+        asked = targets.astype(np.int32), shut_out.astype(np.int32)
+        _find_first_meetings(tuple(self), rows, *asked, scratch, shares)
+        return shares
 
 
 class Sampler:
@@ -69,13 +64,27 @@ class Sampler:
 
     def sample(self, starts: Indices, chances: Floats) -> Sample:
         """Draw walks that begin at ``starts``, with these chances."""
-        size = len(self._offsets) - 1
         bounds = np.cumsum(chances) / chances.sum()
         bounds[-1] = 1
-        offsets, walks, steps = _draw(
-            (self._offsets, self._targets, self._bounds), starts.astype(np.int32), bounds, size
-        )
-        return Sample(offsets, walks, steps)
+        # Walk w gets one point in the w-th slice of [0, 1), and each choice passes on what is left
+        # of that point. Likely paths thus get their exact share of the walks, give or take one.
+        walks = np.arange(WALKS, dtype=np.int32)
+        points = np.minimum((walks + np.random.default_rng(0).random(WALKS)) / WALKS, 1 - 2.0**-53)
+        choices = np.searchsorted(bounds, points, side="right")
+        below = np.append(0, bounds)[choices]
+        points = (points - below) / (bounds[choices] - below)
+
+        agents, scratch = starts.astype(np.int32)[choices], np.empty((3, WALKS), np.int32)
+        visits = []
+        while len(walks):
+            visits.append((agents.copy(), walks.copy()))
+            graph = self._offsets, self._targets, self._bounds
+            going = _step(graph, agents, walks, points, len(visits), scratch)
+            agents, walks = agents[:going], walks[:going]
+
+        agents, walks = map(np.concatenate, zip(*visits, strict=True))
+        steps = np.repeat(np.arange(len(visits), dtype=np.int32), [len(at) for at, _ in visits])
+        return _by_agent(agents, walks, steps, len(self._offsets) - 1)
 
 
 def error_bound(estimates: Floats) -> Floats:
@@ -110,89 +119,90 @@ def _uniform(walk: int, step: int) -> float:
 
 
 @bare_kernel
-def _choose(bounds: Floats, first: int, end: int, point: float) -> tuple[int, float]:
-    """Find the interval that holds ``point`` (``end`` if none), and how far along it that lies."""
-    low, high = first, end
-    while low < high:
-        middle = (low + high) // 2
-        if bounds[middle] <= point:
-            low = middle + 1
-        else:
-            high = middle
-    if low == end:
-        return end, 0.0
-    below = bounds[low - 1] if low > first else 0.0
-    return low, (point - below) / (bounds[low] - below)
+def _step(
+    graph: tuple[Indices, Indices, Floats],
+    agents: Indices,
+    walks: Indices,
+    points: Floats,
+    step: int,
+    scratch: Indices,
+) -> int:
+    """Move each walk on, pack those that go on at the front of the arrays, and count them.
 
-
-@kernel
-def _draw(
-    graph: tuple[Indices, Indices, Floats], starts: Indices, start_bounds: Floats, size: int
-) -> tuple[Indices, Indices, Indices]:
-    """Draw a sample, and return its arrays.
-
-    Walk w starts from one point in the w-th slice of [0, 1), and each choice passes on what is
-    left of that point. Likely paths thus get their exact share of the walks, give or take one.
+    The walks bisect their rows side by side, so that they wait for memory together.
     """
     rows, targets, bounds = graph
-    offsets = np.zeros(size + 2, np.int32)
-    last_walk = np.zeros(size, np.int32)
-    met = []
-    for walk in range(WALKS):
-        point = min((walk + _uniform(walk, 0)) / WALKS, 1 - 2.0**-53)
-        choice, point = _choose(start_bounds, 0, len(starts), point)
-        agent, step = starts[choice], 0
-        while True:
-            if last_walk[agent] != walk + 1:
-                last_walk[agent] = walk + 1
-                offsets[agent + 2] += 1
-                met.append((agent, walk, step))
-            step += 1
-            # Each choice uses up digits of the point, and the noise replaces them.
-            point = (point + _uniform(walk, step) * 2.0**-20) % 1
-            end = int(rows[agent + 1])
-            choice, point = _choose(bounds, int(rows[agent]), end, point)
-            if choice == end:
-                break
-            agent = targets[choice]
+    low, high, searching = scratch[0], scratch[1], scratch[2]
+    count = 0
+    for k in range(len(agents)):
+        # Each choice uses up digits of the point, and the noise replaces them.
+        point = points[k] + _uniform(walks[k], step) * 2.0**-20
+        points[k] = point - int(point)
+        low[k], high[k], searching[count] = rows[agents[k]], rows[agents[k] + 1], k
+        count += low[k] < high[k]
+    while count:
+        left = 0
+        for k in searching[:count]:
+            middle = low[k] + (high[k] - low[k]) // 2
+            is_past = bounds[middle] <= points[k]
+            low[k] += is_past * (middle + 1 - low[k])
+            high[k] = middle + is_past * (high[k] - middle)
+            searching[left] = k
+            left += low[k] < high[k]
+        count = left
+    for k in range(len(agents)):
+        edge = low[k]
+        if edge < rows[agents[k] + 1]:
+            below = bounds[edge - 1] if edge > rows[agents[k]] else 0.0
+            points[count] = (points[k] - below) / (bounds[edge] - below)
+            agents[count], walks[count] = targets[edge], walks[k]
+            count += 1
+    return count
 
-    for agent in range(size):
-        offsets[agent + 2] += offsets[agent + 1]
-    walks, steps = np.zeros(len(met), np.int32), np.zeros(len(met), np.int32)
-    for agent, walk, step in met:
-        walks[offsets[agent + 1]], steps[offsets[agent + 1]] = walk, step
-        offsets[agent + 1] += 1
-    return offsets, walks, steps
+
+def _by_agent(agents: Indices, walks: Indices, steps: Indices, size: int) -> Sample:
+    # Converting to rows is a counting sort. Each visit has a column of its own.
+    visits = np.arange(len(agents), dtype=np.int32)
+    rows = csr_array((visits, (agents, visits)), shape=(size, len(visits)))
+    offsets = rows.indptr.astype(np.int32, copy=False)
+    is_met = np.packbits(offsets[1:] > offsets[:-1], bitorder="little")
+    return Sample(offsets, walks[rows.indices], steps[rows.indices], is_met)
 
 
 @bare_kernel
-def _count_first_meetings(
-    sample: tuple[Indices, Indices, Indices],
+def _find_first_meetings(
+    sample: tuple[Indices, ...],
     raters: tuple[Indices, Indices],
     targets: Indices,
     shut_out: Indices,
-    ends: Indices,
-    earliest: Indices,
-    counts: Indices,
+    scratch: tuple[Indices, Indices, Indices],
+    shares: Floats,
 ) -> None:
-    """Fill ``counts``. ``ends`` and ``earliest`` are scratch space, a step for each walk."""
-    offsets, walks, steps = sample
+    offsets, walks, steps, is_met = sample
     rows, names = raters
+    # For each walk, the step at which it is shut out and that at which it first meets a rater.
+    ends, earliest, met = scratch
     for agent in shut_out:
         for k in range(offsets[agent], offsets[agent + 1]):
             ends[walks[k]] = min(ends[walks[k]], steps[k])
 
     for row in range(len(targets)):
-        target = targets[row]
-        for k in range(offsets[target], offsets[target + 1]):
-            earliest[walks[k]] = steps[k]
+        own_visits = range(offsets[targets[row]], offsets[targets[row] + 1])
+        count = 0
         for place in range(rows[row], rows[row + 1]):
+            met[count] = place
+            count += (np.int32(is_met[names[place] >> 3]) >> (names[place] & 7)) & 1
+        for k in own_visits:
+            earliest[walks[k]] = min(earliest[walks[k]], steps[k])
+        for place in met[:count]:
             for k in range(offsets[names[place]], offsets[names[place] + 1]):
                 earliest[walks[k]] = min(earliest[walks[k]], steps[k])
-        for place in range(rows[row], rows[row + 1]):
+        for place in met[:count]:
+            firsts = 0
             for k in range(offsets[names[place]], offsets[names[place] + 1]):
-                if earliest[walks[k]] == steps[k]:
-                    earliest[walks[k]] = _NEVER
-                    counts[place] += steps[k] < ends[walks[k]]
-        for k in range(offsets[target], offsets[target + 1]):
+                is_first = earliest[walks[k]] == steps[k]
+                earliest[walks[k]] |= is_first * _NEVER
+                firsts += is_first & (steps[k] < ends[walks[k]])
+            shares[place] = firsts / WALKS
+        for k in own_visits:
             earliest[walks[k]] = _NEVER

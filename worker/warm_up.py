@@ -6,10 +6,11 @@ import threading
 import numpy as np
 
 from trustwalk._internal import (
-    Assessor,
     Rules,
+    TrustGraph,
     Walk,
     approximate_rows,
+    assessor_of,
     betweenness,
     centralities,
     combine_ratings,
@@ -34,17 +35,25 @@ def load_kernels() -> None:
     notice = threading.Timer(_QUIET_SECONDS, _log.info, [_NOTICE])
     notice.start()
     try:
+        # numba compiles one kernel at a time. A small graph's job needs only the first few, and
+        # must not queue behind the solver's.
+        _analyse_a_small_graph()
         _solve_a_sample()
         _log.log(logging.DEBUG if notice.is_alive() else logging.INFO, "the solver is loaded")
     finally:
         notice.cancel()
 
 
+def _analyse_a_small_graph() -> None:
+    graph = TrustGraph.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "a", -1)])
+    assessor_of(graph).community()
+    graph.suspects()
+    graph.rings()
+
+
 def _solve_a_sample() -> None:
     sources, targets = np.random.default_rng(0).integers(_AGENTS, size=(2, 4 * _AGENTS))
     ratings = combine_ratings(_AGENTS, sources, targets, np.ones(len(sources)), None, Rules(), 0)
-    # These come first, because a small graph's job needs them too.
-    Assessor(ratings.opinions, Rules(), np.empty(0, np.intp)).community()
     plan = make_plan(ratings.transitions, k=10, method="exact", memory_bytes=2**30, threads=1)
     scorer = make_scorer(ratings.transitions, plan, threads=1)
     scorer.rankings("base", np.arange(_AGENTS), 10)

@@ -20,6 +20,7 @@ def test_a_slow_warm_up_says_that_it_compiles_and_when_it_is_done(monkeypatch, c
 
     before = set(threading.enumerate())
     monkeypatch.setattr(warm_up, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(warm_up, "_analyse_a_small_graph", lambda: None)
     monkeypatch.setattr(warm_up, "_solve_a_sample", outlast_the_notice)
     with caplog.at_level(logging.INFO, warm_up.__name__):
         warm_up.load_kernels()

@@ -22,9 +22,12 @@ export function circleDrawing(graph, subgraph, { name, centre, around, outsiders
   const middle = { x: width / 2, y: top + ry };
   const radius = Math.min(8, (2.2 * ry) / around.length);
 
+  // The circle opens at the top, to let ratings from outside through.
+  const gap = outsiders.length ? 0.4 : 0;
+
   const nodes = new Map();
   around.forEach((agent, index) => {
-    const angle = (2 * Math.PI * (index + 0.5)) / around.length;
+    const angle = gap + (2 * (Math.PI - gap) * (index + 0.5)) / around.length;
     const [across, down] = [-Math.sin(angle), -Math.cos(angle)];
     const side = Math.abs(across) < 0.1 ? "middle" : across > 0 ? "start" : "end";
     const label = labelled && { dx: 13 * across, dy: 4 + 15 * down, side };

@@ -134,7 +134,13 @@ function whyListed(ring, levels) {
       h("p", `${ringTrust(ring)}.`),
       trusted > 0 && h("p", `${least}${count(trusted)} of them would get a Trusted badge today.`),
     ),
-    h("section", h("h2", "Before you flag"), h("p", caution)),
+    h(
+      "section",
+      h("h2", "Before you flag"),
+      h("p", caution),
+      ring.shape === "chain" &&
+        h("p", "The last account of a chain may be innocent: anyone can be rated."),
+    ),
   ];
 }
 

@@ -79,8 +79,9 @@ def test_its_data_folder_opens_and_its_jobs_get_done(stored):
         url = stack.variables["TRUSTWALK_DATABASE_URL"]
         check_answers(stored, http, url)
         analyst = make_url(url).set(username="analyst", password=stored["password"])
-        visible = "SELECT DISTINCT graph FROM trustwalk.trust_scores"
-        assert execute(analyst.render_as_string(False), visible) == [("exact",)]
+        for view in ("trust_scores", "assessments"):
+            visible = f"SELECT DISTINCT graph FROM trustwalk.{view}"
+            assert execute(analyst.render_as_string(False), visible) == [("exact",)]
         for graph in ("queued", "running"):
             wait_for(
                 lambda graph=graph: chain_score(http, graph) == CHAIN_SCORE, f"the {graph} job"
@@ -105,6 +106,7 @@ def test_its_backup_restores_and_takes_new_writes(stored, postgres, valkey):
         check_answers(stored, http, url)
         graphs = [Graph(http, name) for name in ("exact", "bounded", "decaying")]
         for graph in graphs:
+            assert graph.post("/assessments", {"targets": ["a1"]})["assessments"][0]["evidence"]
             graph.record([("newcomer", "a1")])
         run_jobs(database)
         assert chain_score(http, "queued") == CHAIN_SCORE

@@ -55,7 +55,7 @@ class Assessed:
         return np.minimum(self.good + self.bad, 1)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Community:
     """What is kept about one set of seeds."""
 
@@ -64,6 +64,7 @@ class _Community:
     calibration: Calibration
     #: A seed must not bend its own risk, so the odd and the even seeds calibrate each other's.
     calibration_of_seeds: tuple[Calibration, Calibration]
+    everyone: Assessed | None = None
 
 
 class Assessor:
@@ -93,9 +94,12 @@ class Assessor:
         """Each agent's chance of starting a community walk, when the caller names no seeds."""
         return default_seeds(self._opinions, self._ages, self._flagged)
 
-    def community(self, starts: Floats | None = None, *, since: float | None = None) -> Assessed:
-        """Assess every agent as a visitor would."""
-        return self.assess(None, np.arange(self._opinions.weights.shape[0]), starts, since=since)
+    def community(self, starts: Floats | None = None) -> Assessed:
+        """Assess every agent as a visitor would. The result is kept, so do not change it."""
+        community = self._community(self.default_seeds if starts is None else starts)
+        if community.everyone is None:
+            community.everyone = self.assess(None, np.arange(len(self._raters.indptr) - 1), starts)
+        return community.everyone
 
     def reasons(self, starts: Floats | None, targets: Indices, k: int) -> list[list[Counted]]:
         """Return the k ratings of each target that count most for a visitor."""
@@ -109,12 +113,10 @@ class Assessor:
         avoided: Indices = _NOBODY,
         *,
         reasons: int = 0,
-        since: float | None = None,
     ) -> Assessed:
         """Assess ``targets``, among which −1 stands for an agent that the graph lacks.
 
-        ``starts`` gives each agent's chance of starting a community walk. With ``since``, ratings
-        from before that epoch second end walks as usual, but count for nothing.
+        ``starts`` gives each agent's chance of starting a community walk.
         """
         shut_out = np.union1d(self._flagged, avoided)
         if viewer is not None and viewer in shut_out:
@@ -130,8 +132,6 @@ class Assessor:
         slots = asked[np.searchsorted(rows.indptr, met, side="right") - 1]
         ratings = rows.data[met]
         weights = shares[met] * self._ages.freshness(ratings)
-        if since is not None and self._opinions.times is not None:
-            weights *= self._opinions.times[ratings] >= since
         is_bad = self._opinions.weights.data[ratings] < 0
         good, bad = (
             np.bincount(slots, weights * side, len(targets)).astype(np.float64)

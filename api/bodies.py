@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from anyio import to_thread
-from fastapi import Request
+from fastapi import HTTPException, Request
 from pydantic import TypeAdapter, ValidationError
 
 from trustwalk._limits import MAX_JSON_DEPTH, MAX_JSON_VALUES
@@ -64,7 +64,7 @@ def _parse(body: bytes) -> Any:
         raise
     except ValueError as error:  # bytes that are not text, or thousands of digits
         cause = str(error).partition(";")[0]
-        raise InvalidInputError(f"the body is not JSON: {cause}") from None
+        raise HTTPException(400, f"the body is not JSON: {cause}") from None
 
 
 def _check_shape(text: str) -> None:
@@ -82,7 +82,7 @@ def _check_shape(text: str) -> None:
         closes = (outside == ord("]")) | (outside == ord("}"))
         depths = depth + np.cumsum(opens.astype(np.int32) - closes)
         if depths.max(initial=0) > MAX_JSON_DEPTH:
-            raise LimitError(f"the body is nested more than {MAX_JSON_DEPTH} levels deep")
+            raise HTTPException(400, f"the body is nested more than {MAX_JSON_DEPTH} levels deep")
         values += int(opens.sum() + (outside == ord(",")).sum())
         if values > MAX_JSON_VALUES:
             raise LimitError(f"the body holds more than {MAX_JSON_VALUES:,} values: send less")

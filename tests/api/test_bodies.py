@@ -15,9 +15,9 @@ JSON = {"Content-Type": "application/json"}
 TOO_MANY = f"more than {MAX_JSON_VALUES:,} values"
 
 
-def refusal(http, method, path, body):
+def refusal(http, method, path, body, status=422):
     response = http.request(method, path, content=body, headers=JSON)
-    assert response.status_code == 422, response.text
+    assert response.status_code == status, response.text
     return response.json()["detail"]
 
 
@@ -29,8 +29,8 @@ def test_every_route_with_a_json_body_refuses_a_huge_or_deep_one(http):
             if "application/json" in operation.get("requestBody", {}).get("content", ()):
                 url = path.replace("{", "").replace("}", "")
                 assert TOO_MANY in refusal(http, method, url, wide)
-                assert "nested" in refusal(http, method, url, "[" * 500_000)
-                assert "nested" in refusal(http, method, url, '{"a":' * 40 + "1" + "}" * 40)
+                assert "nested" in refusal(http, method, url, "[" * 500_000, 400)
+                assert "nested" in refusal(http, method, url, '{"a":' * 40 + "1" + "}" * 40, 400)
                 tried += 1
     assert tried > 10
     assert TOO_MANY in refusal(http, "POST", "/v1/keys", wide.encode("utf-16"))
@@ -57,9 +57,14 @@ def test_a_body_with_very_many_errors_is_told_its_first(http):
 
 
 @pytest.mark.parametrize("padding", [b"", b" " * 10_000], ids=["small", "large"])
-@pytest.mark.parametrize("body", [b'{"name": ', b'{"name": "\xff"}', b"[" + b"1" * 5000 + b"]"])
-def test_what_is_not_json_is_called_so(http, body, padding):
-    assert refusal(http, "POST", "/v1/keys", body + padding).startswith("the body is not JSON: ")
+@pytest.mark.parametrize(
+    ("body", "status"),
+    [(b'{"name": ', 422), (b'{"name": "\xff"}', 400), (b"[" + b"1" * 5000 + b"]", 400)],
+    ids=["cut short", "not text", "too many digits"],
+)
+def test_what_is_not_json_is_called_so(http, body, status, padding):
+    detail = refusal(http, "POST", "/v1/keys", body + padding, status)
+    assert detail.startswith("the body is not JSON: ")
 
 
 def test_the_largest_valid_bodies_pass_whatever_their_ids_hold(new_graph):

@@ -78,7 +78,7 @@ def test_a_refusal_before_the_upload_ends_is_still_heard(both_clients, shop, con
     with pytest.raises(TooLargeError, match="1,048,576 bytes"):
         direct.graph("shop").import_file(io.BytesIO(large))
     with pytest.raises(NotFoundError, match="unknown graph"):
-        direct.graph("other").import_file(Pipe(large, action=2**20))
+        direct.graph("other").import_file(Pipe(large, step=2**20))
 
 
 def test_a_file_that_shrinks_on_the_way_adds_nothing(both_clients, shop, connect, server_url):

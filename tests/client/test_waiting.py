@@ -6,7 +6,7 @@ import pytest
 from tests.support.relay import PASS, Answer
 from trustwalk.client import JobFailedError, WaitTimeoutError
 from trustwalk.errors import InvalidInputError, UnavailableError
-from trustwalk.models.jobs import procedure
+from trustwalk.models.jobs import leases
 
 
 @pytest.fixture
@@ -14,8 +14,8 @@ def fail_job(served_database):
     """Do what a worker does with a job that crosses a limit."""
 
     def fail():
-        action = procedure.claim(served_database, "test")
-        procedure.fail(served_database, action, "the core needs 9 GB", refused=True)
+        unit = leases.claim(served_database, "test")
+        leases.fail(served_database, unit, "the core needs 9 GB", refused=True)
 
     return fail
 

@@ -113,7 +113,7 @@ def test_answers_state_the_bound_and_what_is_called_exact_is(mirror):
         )
     pair = graph.get("/trust", source="a004", target="a060")
     assert (pair["method"], pair["score"]) == ("exact", pytest.approx(truth[4, 60], rel=1e-9))
-    solved = graph.get("/trust/top", source="a004", limit=100)
+    solved = graph.get("/trust/top", source="a004", limit=100, method="exact")
     assert solved["method"] == "exact"
     for row in solved["scores"]:
         assert row["score"] == pytest.approx(truth[4, int(row["target"][1:])], rel=1e-9)

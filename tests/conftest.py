@@ -10,6 +10,8 @@ from tests.support.servers import running_postgres, running_valkey
 
 pytest_plugins = ["tests.support.service"]
 
+SLOW_FOLDERS = ("acceptance", "faults")
+
 
 def pytest_configure(config):
     """Hide the user's settings and any running `up`, before a test module is even imported."""
@@ -33,6 +35,8 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name != "faults")
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        if item.path.parent.name in SLOW_FOLDERS:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import pytest
 from tests.support.browser import MISSING, find_chromium, running_chromium
 from tests.support.servers import ADMIN_KEY
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not find_chromium(), reason=MISSING)]
+pytestmark = pytest.mark.skipif(not find_chromium(), reason=MISSING)
 
 
 def test_a_reader_gives_a_key_and_tries_a_route_with_nothing_from_other_hosts(api):

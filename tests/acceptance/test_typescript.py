@@ -10,7 +10,7 @@ import pytest
 from tests.support.pages import ROOT
 from tests.support.servers import ADMIN_KEY
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("npm"), reason="no npm")]
+pytestmark = pytest.mark.skipif(not shutil.which("npm"), reason="no npm")
 
 PREAMBLE = """
 import createClient from "openapi-fetch";

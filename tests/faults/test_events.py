@@ -16,9 +16,9 @@ from trustwalk.client import Client
     ("moment", "victim"),
     [
         ("published", "worker"),
-        pytest.param("publishing", "worker", marks=pytest.mark.slow),
-        pytest.param("published", "api", marks=pytest.mark.slow),
-        pytest.param("published", "postgres", marks=pytest.mark.slow),
+        ("publishing", "worker"),
+        ("published", "api"),
+        ("published", "postgres"),
     ],
 )
 def test_a_follower_sees_each_event_once_across_a_crash(system, moment, victim):

@@ -7,7 +7,6 @@ from tests.support.service import Graph
 from tests.support.stack import wait_for
 
 _SCORES = "SELECT * FROM trustwalk.trust_scores WHERE graph = 'lagging' ORDER BY 2, 3, rank"
-slow = pytest.mark.slow
 
 
 @pytest.fixture
@@ -27,11 +26,11 @@ def mirror(system):
     ("moment", "fault"),
     [
         ("ranking", "kill"),
-        pytest.param("drafted", "kill", marks=slow),
-        pytest.param("publishing", "kill", marks=slow),
-        pytest.param("published", "kill", marks=slow),
-        pytest.param("drafted", "pause", marks=slow),
-        pytest.param("publishing", "pause", marks=slow),
+        ("drafted", "kill"),
+        ("publishing", "kill"),
+        ("published", "kill"),
+        ("drafted", "pause"),
+        ("publishing", "pause"),
     ],
 )
 def test_readers_see_the_old_snapshot_whole_until_the_job_is_redone(system, mirror, moment, fault):
@@ -54,7 +53,6 @@ def test_readers_see_the_old_snapshot_whole_until_the_job_is_redone(system, mirr
     mirror.check()
 
 
-@slow
 def test_a_graph_is_deleted_during_its_incremental_job(system, mirror):
     with system.gate("ranking", "lagging", "a010") as gate:
         mirror.record([("a010", "a060", 9)])

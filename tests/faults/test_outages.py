@@ -4,7 +4,6 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import pytest
 from fastapi.testclient import TestClient
 
 from tests.support.disks import small_disk
@@ -20,7 +19,6 @@ from trustwalk.config.settings import load_settings
 from trustwalk.migrations import migrate
 
 
-@pytest.mark.slow
 def test_a_frozen_database_means_503_until_it_thaws(system, traffic):
     key = system.http.post("/v1/keys", json={"name": "prometheus", "scope": "read"}).json()
     reader = {"Authorization": f"Bearer {key['secret']}"}
@@ -41,7 +39,6 @@ def test_a_frozen_database_means_503_until_it_thaws(system, traffic):
     assert all(process.is_running() for process in (system.api, system.beat, *system.workers))
 
 
-@pytest.mark.slow
 def test_every_process_replaces_connections_that_go_silent(tmp_path, database_url, valkey, sql):
     with (
         Link(database_url) as link,

@@ -38,6 +38,7 @@ ROLES = {"postgres", "valkey-server", "worker", "beat", "api"}
 # Far longer than a socket's path may be, and awkward to quote.
 DEEP = Path("it's $private", *["a deep földer"] * 15, "data")
 
+pytestmark = pytest.mark.slow
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
 
 

@@ -348,6 +348,14 @@ def test_a_labelled_matrix_gives_its_entries_and_keeps_every_agent(content):
     assert read(content).edges == ENTRIES
 
 
+@pytest.mark.parametrize(
+    "text", [",a,b\na,0,3\nb,n/a,0\n", ",a,b,remarks\na,0,3,\nb,1,0,n/a\n"], ids=["cell", "column"]
+)
+def test_text_in_a_labelled_matrix_is_named_as_the_cause(text):
+    with pytest.raises(InvalidInputError, match="line 3: weight 'n/a' is not"):
+        read(text)
+
+
 def test_a_bare_matrix_of_five_is_read_with_a_note():
     graph = nx.gnp_random_graph(5, 0.5, seed=1, directed=True)
     result = read(nx.to_pandas_adjacency(graph).to_csv(header=False, index=False))

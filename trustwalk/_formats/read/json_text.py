@@ -142,7 +142,8 @@ class _Wrapper:
                 pass
         if not self._found:
             raise InvalidInputError(
-                f"the JSON object has no list of records or named {' or '.join(self._wanted)}"
+                "the JSON object is no well-formed record, and holds no list of records "
+                f"and none named {' or '.join(self._wanted)}"
             )
         yield from held
 

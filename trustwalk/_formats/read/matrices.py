@@ -34,8 +34,11 @@ _BLANKS = ("", *MISSING_MARKERS)
 def is_labelled_matrix(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row and the first column list the same agents, around numbers."""
     labels, raters = list(filter(None, first[1:])), [row[0] for row in body]
-    square = len(set(raters)) == len(raters) > 1 and _is_square(len(raters), len(labels))
-    if not (square and set(raters) <= set(labels) and _all_numbers([row[1:] for row in body])):
+    if not (len(set(raters)) == len(raters) > 1 and set(raters) <= set(labels)):
+        return False
+    if not first[0] and not any(map(is_number, raters)):
+        return True  # Nothing else looks like this, so a bad cell is refused as a bad weight.
+    if not (_is_square(len(raters), len(labels)) and _all_numbers([row[1:] for row in body])):
         return False
     if not first[0] or not any(map(is_number, labels)):
         return True

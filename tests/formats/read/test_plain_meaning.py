@@ -97,6 +97,17 @@ shape: (2, 3)
 
 2 rows in set. Elapsed: 0.002 sec.
 """,
+    "cypher": """\
++--------------------------------+
+| a.name    | b.name | r.weight |
++--------------------------------+
+| "Ann Lee" | "bob"  | 5        |
+| "bob"     | "cy"   | 3        |
++--------------------------------+
+
+2 rows
+ready to start consuming query after 12 ms, results consumed after another 1 ms
+""",
     "spark": "+-------+---+-+\n|    src|dst|w|\n+-------+---+-+\n"
     "|Ann Lee|bob|5|\n|    bob| cy|3|\n",
     "markdown": "Deals\n\n"
@@ -122,6 +133,15 @@ def test_a_printed_table_gives_its_rows(program, ending):
     assert read(PRINTED[program].replace("\n", ending)).edges == EDGES
 
 
+TIBBLE = "# A tibble: 2 x 3\n  from  to    weight\n  <chr> <fct>  <dbl>\n1 a     b          5\n"
+DATA_TABLE = "      who   whom weight\n   <char> <char>  <num>\n1:      a      b      5\n"
+
+
+@pytest.mark.parametrize("text", [TIBBLE, DATA_TABLE])
+def test_r_may_print_types_under_the_names(text):
+    assert read(text).edges == [("a", "b", 5)]
+
+
 def test_a_drawn_cell_may_hold_a_bar_or_be_wide():
     assert read(" from | to\n-----+----\n auth0|1 | b\n").edges == [("auth0|1", "b", 1)]
     assert read("|from|to|\n|-|-|\n|a\\|1|b|\n").edges == [("a|1", "b", 1)]
@@ -138,6 +158,8 @@ def test_a_list_may_be_a_printed_table():
     [
         ("┌─┬─┐\n│i│j│\n├─┼─┤\n│a│b│\n│·│·│\n│y│z│\n└─┴─┘\n", "line 5: the shell left rows out"),
         ("+-+-+\n|i|j|\n+-+-+\n|a|b|\n+-+-+\nonly showing top 1 row\n", "left rows out"),
+        (TIBBLE + "# i 18 more rows\n", "line 5: the shell left rows out"),
+        (TIBBLE + "# ... with 1 more variable: at <date>\n", "left rows out, or columns"),
         (" from | to\n-----+----\n a | b\n c\n", "line 4: 'c' is too short"),
         ("-[ RECORD 1 ]-\nsource | a\ntarget | b\n", "a field a line"),
         ("source\ttarget\n1\t2\t5\n2\t3\t4\n", "more than the table's 2 columns"),
@@ -249,6 +271,7 @@ NESTED = {
     "attributes": {"edges": [{"source": "a", "target": "b", "attributes": {"weight": 3}}]},
     "cytoscape": {"elements": {"edges": [{"data": {"source": "a", "target": "b", "weight": 3}}]}},
     "graphql": {"data": {"deals": [{"from": {"id": "a"}, "to": {"id": "b"}, "value": 3}]}},
+    "relay": {"deals": {"edges": [{"node": {"from": {"id": "a"}, "to": {"id": "b"}, "value": 3}}]}},
     "d3": [{"source": {"id": "a", "name": "A"}, "target": {"id": "b", "name": "B"}, "value": 3}],
     "elastic": {"hits": {"hits": [{"_source": {"rater": "a", "ratee": "b", "rating": 3}}]}},
     "dynamodb": {"Items": [{"from": {"S": "a"}, "to": {"S": "b"}, "stars": {"N": "3"}}]},
@@ -264,6 +287,38 @@ NESTED = {
 @pytest.mark.parametrize("shape", NESTED)
 def test_nested_and_wrapped_fields_are_read(shape):
     assert read(json.dumps(NESTED[shape])).edges == [("a", "b", 3)]
+
+
+FRAME = pd.DataFrame(EDGES, [7, 3], ["from", "to", "stars"])
+
+
+@pytest.mark.parametrize(
+    "text", [FRAME.to_json(), FRAME.to_json(orient="index"), json.dumps(FRAME.to_dict("list"))]
+)
+def test_a_json_table_may_be_keyed_by_column_or_by_row(text):
+    assert read(text).edges == EDGES
+
+
+@pytest.mark.parametrize(
+    ("document", "weights"),
+    [
+        ({"Ann Lee": ["bob"], "bob": ["cy"]}, [1, 1]),
+        ({"Ann Lee": {"bob": 5}, "bob": {"cy": 3}}, [5, 3]),
+        ({"Ann Lee": {"bob": {"weight": 5}}, "bob": {"cy": {}}}, [5, 1]),
+    ],
+)
+def test_json_keyed_by_agent_is_read_with_the_option_that_its_refusal_names(document, weights):
+    with pytest.raises(InvalidInputError, match="--file-format adjlist"):
+        read(json.dumps(document))
+    edges = read(json.dumps(document), file_format="adjlist").edges
+    assert edges == [("Ann Lee", "bob", weights[0]), ("bob", "cy", weights[1])]
+
+
+def test_columns_with_unusual_names_are_read_with_the_options_that_the_refusal_names():
+    text = json.dumps({"who": ["a"], "whom": ["b"]})
+    with pytest.raises(InvalidInputError, match="--source-column"):
+        read(text)
+    assert read(text, source_column="whom", target_column="who").edges == [("b", "a", 1)]
 
 
 def test_a_wrapped_date_is_a_time():
@@ -297,7 +352,9 @@ def test_numbered_nodes_keep_their_numbers():
     ("document", "message"),
     [
         ({"nodes": ["a", "b"], "links": [[0, 2]]}, "target '2' is not a position among the 2"),
-        ({"ann": {"bob": 3}, "bob": {"cy": 1}}, "no column is named like a source"),
+        ({"from": ["a", "b"], "to": ["c"]}, "do not have the same rows"),
+        ({"from": ["a"] * 300_000, "to": ["b"] * 300_000}, "read only up to 1 MiB"),
+        ([{"_score": 1, "_source": {"from": "a", "to": "b", "rating": 3}}], "both fit"),
     ],
 )
 def test_json_that_holds_no_edges_as_it_stands_is_refused(document, message):

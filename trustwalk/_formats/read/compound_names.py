@@ -18,7 +18,7 @@ def _set(text: str) -> frozenset[str]:
 _TYPE = (
     r"u?(?:tiny|small|big|huge)?int(?:eger)?\d*|[iuf](?:8|16|32|64|128)|n?(?:var)?char|str(?:ing)?"
     r"|text|float\d*|double|real|long|decimal|numeric|number|bool(?:ean)?|uuid|chr|dbl|dttm"
-    r"|character|factor|category|object|token|utf8"
+    r"|character|factor|fct|fctr|num|lgl|posc|category|object|token|utf8"
     r"|(?:local|zoned)?date(?:time)?\d*|timestamp\w*"
 )
 _TYPE_CELL = re.compile(rf"<?(?:{_TYPE})>?(?:[(\[].*| with.*)?", re.IGNORECASE)

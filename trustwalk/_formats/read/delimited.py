@@ -14,6 +14,7 @@ from trustwalk._formats.read.compound_names import are_placeholders, names_key_c
 from trustwalk._formats.read.delimiters import choose_delimiter
 from trustwalk._formats.read.drawn import drawn_rows, find_footers
 from trustwalk._formats.read.grid import Cells, grid_rows
+from trustwalk._formats.read.heading import is_subheader
 from trustwalk._formats.read.lines import SPACE, Lines, Splitter, cut_lines, split_line
 from trustwalk._formats.read.matrices import is_labelled_matrix
 from trustwalk._formats.read.numbers import is_number
@@ -185,16 +186,17 @@ def _heading_over_row_names(
 ) -> tuple[int, list[str]] | None:
     """Find a header that has no cell above a first column of row names, as R writes it.
 
-    Return its line, and its names with an empty one in front.
+    Return its last line, and its names with an empty one in front.
     """
     if reading.options.header is False or reading.positions:
         return None
     rows = [split_line(text, delimiter) for _, text in sample]
     start = next((i for i, row in enumerate(rows) if len(row) == len(rows[-1]) - 1), len(rows))
-    body = rows[start + 1 :]
+    typed = any(map(is_subheader, rows[start + 1 : start + 2]))  # a tibble or a data.table
+    body = rows[start + 1 + typed :]
     if not body or any(len(row) != len(rows[-1]) or not row[-1] for row in body):
         return None
-    names, labels = rows[start], [row[0] for row in body]
+    names, labels = rows[start], [row[0].removesuffix(":") for row in body]
     if len(names) < 2 or len(set(labels)) < len(labels):
         return None
     if not is_labelled_matrix(["", *names], body):
@@ -202,8 +204,8 @@ def _heading_over_row_names(
         heading, first = sample[start][1], sample[start + 1][1]
         in_quotes = heading.startswith('"') and first.startswith('"')
         counted = are_placeholders(labels) and (len(body) > 4 or not is_number(body[0][1]))
-        marked = in_quotes or heading.startswith("  ") or counted
-        named = in_quotes or names_key_columns(names, reading) or are_placeholders(names)
+        marked = typed or in_quotes or heading.startswith("  ") or counted
+        named = typed or in_quotes or names_key_columns(names, reading) or are_placeholders(names)
         if not (marked and named and all(map(str.isdecimal, labels))):
             return None
     if not reading.new_rule():
@@ -213,7 +215,7 @@ def _heading_over_row_names(
     reading.note(
         f"The header on line {line} is one short, so column 1 was taken for row names.{above}"
     )
-    return line, ["", *names]
+    return sample[start + typed][0], ["", *names]
 
 
 def _adjacency_rows(blocks: Iterable[Cells], reading: Reading) -> Iterator[RawRows]:

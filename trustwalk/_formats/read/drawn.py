@@ -27,9 +27,11 @@ _PADDED_BAR = re.compile(r"(?<!\S)\|(?!\S)")
 _FOOTER = (
     r"(?i)^\s*(\(\d+ rows?( affected)?\)|\d+ rows? (in set|selected|returned)\b.*"
     r"|\d+ (rows?|columns?)( +\d+ columns?)?|\[\d+ rows x \d+ columns\]|(run )?time: .*\d ?m?s\b.*"
-    r"|\w+(=#|=?>))\s*$"
+    r"|.* consum(ed|ing query) after (another )?\d+ ms|\w+(=#|=?>))\s*$"
 )
 _CUT_SHORT = re.compile(r"^([·…⋮]|\.\.\.|\s)+$|\(\d+ shown\)|^only showing top")
+_CUT_SHORT_BY_R = r"^# \S+ (with )?[\d,]+ more (row|variable)|^ \[ reached .* omitted \d+ rows"
+_LEFT_OUT = "the shell left rows out, or columns; export the table as CSV"
 _TOP_LINES = 30
 _FOOTER_LINES = 8
 
@@ -99,8 +101,10 @@ def drawn_rows(
 
 def find_footers(lines: Lines, reading: Reading) -> NDArray[np.bool_]:
     """Return a mask of the lines like ``(2 rows)``, which shells print under undrawn tables too."""
-    footers = np.zeros(len(lines.texts), dtype=bool)
-    found = matches(lines.texts[-_FOOTER_LINES:], r"^\s*[(\[]\d+ rows?\b[\w ]*[)\]]\s*$")
+    footers, last = np.zeros(len(lines.texts), dtype=bool), lines.texts[-_FOOTER_LINES:]
+    if (cut := matches(last, _CUT_SHORT_BY_R)).any() and reading.new_rule():
+        raise reading.error(lines.numbers[-len(cut) :][cut.argmax()], _LEFT_OUT)
+    found = matches(last, r"^\s*[(\[]\d+ rows?\b[\w ]*[)\]]\s*$")
     if found.any() and reading.new_rule():
         footers[-len(found) :] = found
         reading.note("The count of rows under the table was skipped.", routine=True)
@@ -117,7 +121,12 @@ def _find_drawing(texts: list[str], reading: Reading) -> tuple[Drawing, int] | N
         for top in (index - 1, index + 1) if _is_rule(rule) else ():
             if not 0 <= top < len(texts) or _is_rule(texts[top]):
                 continue
-            drawing = Drawing(rule, bool(_BAR.search(texts[top]) or _BOX_BAR.search(texts[top])))
+            barred = bool(_BAR.search(texts[top]) or _BOX_BAR.search(texts[top]))
+            # Cypher's rule is a plain frame, so the row's own bars must show the columns.
+            jointless = barred and re.fullmatch(r"\+-+\+", rule.strip())
+            drawing = Drawing(
+                re.sub("[^|]", "-", texts[top].strip()) if jointless else rule, barred
+            )
             starts = drawing.starts
             first = drawing.split(texts[top], starts)
             if len(first) != len(starts):
@@ -143,8 +152,8 @@ def _cells(lines: Lines, drawing: Drawing, reading: Reading) -> Cells:
         row = drawing.split(text, starts)
         joined = " ".join(row)
         if _CUT_SHORT.search(joined) and joined.strip():
-            reading.reject(number, "the shell left rows out here", "; export the table as CSV")
-        elif not re.match(_FOOTER, joined):
+            raise reading.error(number, _LEFT_OUT)
+        if not re.match(_FOOTER, joined):
             rows.append(row)
             numbers.append(number)
     return Cells.of(rows, numbers)

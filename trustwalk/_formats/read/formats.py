@@ -55,7 +55,7 @@ def file_rows(source: InputFile, reading: Reading) -> Iterator[RawRows]:
     pieces = decode(source, reading)
     first = next(pieces, "")
     pieces = chain([first], pieces)
-    if asked in ("json", "jsonl") or (asked is None and _JSON.match(first)):
+    if asked in ("json", "jsonl") or (asked in (None, "adjlist") and _JSON.match(first)):
         return json_rows(pieces, reading)
     if (kind := asked or graph_format(first)) in GRAPH_FORMATS:
         return graph_file_rows(kind, pieces, reading)

@@ -77,6 +77,15 @@ class Scanner:
         except (ValueError, RecursionError):
             return None
 
+    def only_value(self) -> Any:
+        """Return the next value as `preview` does, but only if nothing follows it."""
+        self.peek()
+        text = self.ahead(MAX_LINE_BYTES + 1)
+        try:
+            return DECODER.decode(text) if len(text) <= MAX_LINE_BYTES else None
+        except (ValueError, RecursionError):
+            return None
+
     def value(self) -> Any:
         """Read the next value. Call `peek` first, to skip the space before it."""
         try:

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
-from trustwalk._formats.read.compound_names import names_key_columns
 from trustwalk._formats.read.json_scanner import DECODER, Scanner
+from trustwalk._formats.read.json_tables import as_keyed, is_record, keyed_records, unknown_keys
 from trustwalk._formats.read.lines import MAX_LINE_BYTES, cut_lines
 from trustwalk._formats.read.node_links import node_names
 from trustwalk._formats.read.reading import BATCH_ROWS, RawRows, Reading, option
-from trustwalk._formats.read.records import Chunk, flattened, record_rows
+from trustwalk._formats.read.records import Chunk, flattened, numbered_chunks, record_rows
 from trustwalk._formats.read.source import BLOCK_BYTES
 from trustwalk._limits import quoted
 from trustwalk.errors import InvalidInputError
@@ -26,7 +26,16 @@ _MAX_DEPTH = 4
 
 def json_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]:
     scanner = Scanner(pieces)
+    table = as_keyed(scanner.only_value()) if reading.subject == "interactions" else None
+    if table and (records := keyed_records(table, reading)) is not None:
+        reading.found(format="json")
+        reading.place = "record"
+        return record_rows(numbered_chunks(records), reading)
+    if reading.options.file_format == "adjlist":
+        raise InvalidInputError("an adjacency list in JSON must be one object of up to 1 MiB")
     is_sequence = _is_sequence(scanner, reading)
+    if table and is_sequence and not is_record(table, reading):
+        raise unknown_keys(table)
     reading.found(format="jsonl" if is_sequence else "json")
     if reading.options.skip_bad_rows:
         if is_sequence and re.match(r"[\[{].*[\]}],? *\n", scanner.ahead(MAX_LINE_BYTES)):
@@ -45,24 +54,18 @@ def _is_sequence(scanner: Scanner, reading: Reading) -> bool:
     if reading.options.file_format is not None:
         return reading.options.file_format == "jsonl"
     if isinstance(first, dict):
-        if reading.subject == "interactions" and _is_record(first, reading):
+        if reading.subject == "interactions" and is_record(first, reading):
             return True
         if any(isinstance(first.get(key), list) for key in _LISTS[reading.subject]):
             return False
         lists = (value for value in flattened(first).values() if isinstance(value, list))
-        holds_records = any(items and _is_record(items[0], reading) for items in lists)
-        return _is_record(first, reading) or not (holds_records and reading.new_rule())
+        holds_records = any(items and is_record(items[0], reading) for items in lists)
+        return is_record(first, reading) or not (holds_records and reading.new_rule())
     if isinstance(first, list) and first and isinstance(first[0], str):
         return reading.subject == "interactions" or bool(
             re.match(r".*\]\s*\[", scanner.ahead(4096))
         )
     return False
-
-
-def _is_record(value: object, reading: Reading) -> bool:
-    """Whether a value is an object with fields named like a source and a target, or an agent."""
-    fields = flattened(value).items() if isinstance(value, dict) else ()
-    return names_key_columns([key for key, cell in fields if not isinstance(cell, list)], reading)
 
 
 def _sequence(scanner: Scanner) -> Iterator[None]:
@@ -143,7 +146,8 @@ class _Wrapper:
         if not self._found:
             raise InvalidInputError(
                 "the JSON object is no well-formed record, and holds no list of records "
-                f"and none named {' or '.join(self._wanted)}"
+                f"and none named {' or '.join(self._wanted)} (a table keyed by column, row or "
+                "agent is read only up to 1 MiB: save a longer one as a list of records)"
             )
         yield from held
 
@@ -156,7 +160,7 @@ class _Wrapper:
                 )
             if self._found:
                 self._note_unread(self._found)
-        elif self._found or not (_is_record(first, self._reading) or name.endswith(".edges")):
+        elif self._found or not (is_record(first, self._reading) or name.endswith(".edges")):
             return False
         self._found = name
         return True

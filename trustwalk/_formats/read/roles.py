@@ -1,6 +1,7 @@
 """Decide which column holds the source, the target, the weight, the time and the id."""
 
 import re
+from os.path import commonprefix
 
 from trustwalk._formats.read.columns import (
     Columns,
@@ -91,8 +92,9 @@ def _assign_by_name(columns: Columns, names: list[str], rows: RawRows, reading: 
             found := [i for i in found if i in free_columns(columns, rows)]
         ):
             columns[role] = only_column(found, f"{role}_column", rows)
-    weight = None if "weight" in columns else named_weight(names, free_columns(columns, rows), rows)
-    if weight is not None:
+    own_names = _without_shared_path(columns, names, rows, reading)
+    free = free_columns(columns, rows)
+    if "weight" not in columns and (weight := named_weight(own_names, free, rows)) is not None:
         columns["weight"] = weight
         if looks_like_times(rows.examples(weight)):
             reading.note(
@@ -119,6 +121,18 @@ def _assign_by_name(columns: Columns, names: list[str], rows: RawRows, reading: 
         _assign_unknown_names(columns, names, rows, reading)
     if "id" not in columns:
         _assign_id(columns, names, rows, reading)
+
+
+def _without_shared_path(
+    columns: Columns, names: list[str], rows: RawRows, reading: Reading
+) -> list[str]:
+    """Name the fields beside a nested source and target as if they stood at the top."""
+    ends = [names[i] for role in ("source", "target") if (i := columns.get(role)) is not None]
+    start = commonprefix(ends)  # noqa: RUF071 - these are dotted names, not file paths
+    path = start.rpartition(".")[0] if ends[1:] and rows.may_omit else ""
+    if not path or not reading.new_rule():
+        return names
+    return [name.removeprefix(f"{path}.") for name in names]
 
 
 def _ends(

@@ -75,9 +75,9 @@ def rerank(
         diagonal[agent], visits[agent] = max(visits[agent], 1), 0
         if listed[agent]:
             doubts = visits * kept_lags
-            is_large = doubts > tolerance / 2
-            doubtful |= is_large
-            errors[place] += doubts.max(where=~is_large, initial=0)
+            large = np.flatnonzero(doubts > tolerance / 2)
+            doubtful[large], doubts[large] = True, 0
+            errors[place] += doubts.max()
             targets = _could_be_best(visits, least, most, k)
             candidates.append((targets, visits[targets]))
     for agent, visits in _rows(walk, np.flatnonzero(doubtful), row_error, threads):

@@ -57,6 +57,7 @@ def _adjacency_records(table: Keyed, reading: Reading) -> Iterator[dict[str, Any
     """Read ``{"a": ["b"]}``, ``{"a": {"b": 2}}`` and ``{"a": {"b": {"weight": 2}}}``."""
     reading.lone_agents = [source for source, rated in table.items() if not rated]
     for source, rated in table.items():
-        for target, said in rated.items() if isinstance(rated, dict) else ((t, {}) for t in rated):
+        for target in rated:
+            said = rated[target] if isinstance(rated, dict) else {}
             fields = said if isinstance(said, dict) else {"weight": said}
             yield {**fields, "source": source, "target": target}

@@ -82,6 +82,13 @@ def _multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
 
 
+def _absolute(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.fabs.v{LANES}f64", _DOUBLES, *arguments)
+
+    return _VECTOR(_VECTOR), emit
+
+
 def _greater(typing: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(LANES))
@@ -147,6 +154,9 @@ multiply: Callable[[Vector, Vector], Vector] = intrinsic(_multiply)
 
 multiply_add: Callable[[Vector, Vector, Vector], Vector] = intrinsic(_multiply_add)
 """Return a × b + c."""
+
+absolute: Callable[[Vector], Vector] = intrinsic(_absolute)
+"""Return each lane without its sign."""
 
 greater: Callable[[Vector, Vector], int] = intrinsic(_greater)
 """Return a word with a bit set for each lane where a > b."""

@@ -7,7 +7,7 @@ from benchmarks.harness import Result
 from benchmarks.service import Service, running_service, write_edges
 from tests.support.stack import wait_for
 
-_AGENTS, _EDGES = 50_000, 500_000
+_AGENTS, _EDGES = 200_000, 2_000_000
 
 
 def run() -> Iterator[Result]:

@@ -59,8 +59,10 @@ def up(shared):
 @pytest.fixture(scope="module")
 def interrupted(tmp_path_factory):
     """One folder for all, so each start also has to cope with what the last one left."""
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup, `up` would ignore it too
     with Up(tmp_path_factory.mktemp("interrupted")) as up:
         yield up
+    signal.signal(signal.SIGHUP, before)
 
 
 def secrets_of(up):

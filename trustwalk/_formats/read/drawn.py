@@ -25,7 +25,7 @@ _BAR = re.compile(r"(?<!\\)\|")
 _PADDED_BAR = re.compile(r"(?<!\S)\|(?!\S)")
 # A count of rows, a timing or a prompt.
 _FOOTER = (
-    r"(?i)^\s*(\(\d+ rows?( affected)?\)|\d+ rows? (in set|selected|returned)\b.*"
+    r"(?i)^\s*+(\(\d+ rows?( affected)?\)|\d+ rows? (in set|selected|returned)\b.*"
     r"|\d+ (rows?|columns?)( +\d+ columns?)?|\[\d+ rows x \d+ columns\]|(run )?time: .*\d ?m?s\b.*"
     r"|.* consum(ed|ing query) after (another )?\d+ ms|\w+(=#|=?>))\s*$"
 )

@@ -36,7 +36,7 @@ export function openFlagDialog(graph, agent) {
     who: agentId(agent),
     action: "Set flag",
     load: (query, signal) => graph.get("/flags/preview", { agent, ...query }, signal),
-    own: ({ global_trust }) => `Its own global trust would go from ${score(global_trust)} to 0.`,
+    own: ({ global_trust }) => `Its own global trust would go from ${score(global_trust)} to zero.`,
     async flag(reason) {
       await graph.write("PUT", "/flags", { json: { agent, reason } });
       toast("Flagged ", agentId(agent), ". Others' scores follow with the next job.");
@@ -57,7 +57,7 @@ export function openBatchDialog(graph, agents) {
       falls = answer.preview.falls;
       return answer;
     },
-    own: () => "Their own global trust would go to 0.",
+    own: () => "Their own global trust would go to zero.",
     async flag(reason) {
       const { batch } = await graph.write("POST", "/flags/batches", { json: { agents, reason } });
       if (!batch) return toast("They were all flagged already.");

@@ -69,22 +69,18 @@ class Scanner:
         if not self.take(token):
             raise self.error(f"expected {token!r}")
 
-    def preview(self) -> Any:
-        """Return the next value without moving past it, or None if it is too long or malformed."""
-        self.peek()
-        try:
-            return DECODER.raw_decode(self.ahead(MAX_LINE_BYTES))[0]
-        except (ValueError, RecursionError):
-            return None
+    def preview(self) -> tuple[Any, bool]:
+        """Return the next value without moving past it, and whether it is all that is left.
 
-    def only_value(self) -> Any:
-        """Return the next value as `preview` does, but only if nothing follows it."""
+        The value is None if it is too long or malformed.
+        """
         self.peek()
         text = self.ahead(MAX_LINE_BYTES + 1)
         try:
-            return DECODER.decode(text) if len(text) <= MAX_LINE_BYTES else None
+            value, end = DECODER.raw_decode(text[:MAX_LINE_BYTES])
         except (ValueError, RecursionError):
-            return None
+            return None, False
+        return value, len(text) <= MAX_LINE_BYTES and not text[end:].strip(" \t\r\n")
 
     def value(self) -> Any:
         """Read the next value. Call `peek` first, to skip the space before it."""

@@ -29,9 +29,9 @@ def keyed_records(table: Keyed, reading: Reading) -> list[Any] | None:
     """Return the table's records, or None if it is one record itself or only wraps a list."""
     if reading.options.file_format == "adjlist":
         return list(_adjacency_records(table, reading))
-    parts = [_by_key(part) for part in table.values()]
-    numbered = all(key.isdecimal() for part in parts for key in part)
+    numbered = all(isinstance(p, list) or all(map(str.isdecimal, p)) for p in table.values())
     if numbered and names_key_columns(list(table), reading):  # by column, as pandas and R write it
+        parts = [_by_key(part) for part in table.values()]
         if any(part.keys() != parts[0].keys() for part in parts):
             raise InvalidInputError("the columns of the JSON object do not have the same rows")
         return [dict(zip(table, (p[row] for p in parts), strict=True)) for row in parts[0]]

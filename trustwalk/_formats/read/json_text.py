@@ -26,14 +26,15 @@ _MAX_DEPTH = 4
 
 def json_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]:
     scanner = Scanner(pieces)
-    table = as_keyed(scanner.only_value()) if reading.subject == "interactions" else None
+    first, is_alone = scanner.preview()
+    table = as_keyed(first) if is_alone and reading.subject == "interactions" else None
     if table and (records := keyed_records(table, reading)) is not None:
         reading.found(format="json")
         reading.place = "record"
         return record_rows(numbered_chunks(records), reading)
     if reading.options.file_format == "adjlist":
         raise InvalidInputError("an adjacency list in JSON must be one object of up to 1 MiB")
-    is_sequence = _is_sequence(scanner, reading)
+    is_sequence = _is_sequence(first, scanner, reading)
     if table and is_sequence and not is_record(table, reading):
         raise unknown_keys(table)
     reading.found(format="jsonl" if is_sequence else "json")
@@ -48,9 +49,8 @@ def json_rows(pieces: Iterable[str], reading: Reading) -> Iterator[RawRows]:
     return record_rows(_document(scanner, reading), reading)
 
 
-def _is_sequence(scanner: Scanner, reading: Reading) -> bool:
+def _is_sequence(first: Any, scanner: Scanner, reading: Reading) -> bool:
     """Whether the first value is itself a record, rather than a document that holds records."""
-    first = scanner.preview()
     if reading.options.file_format is not None:
         return reading.options.file_format == "jsonl"
     if isinstance(first, dict):

@@ -25,9 +25,9 @@ _FOUR_THREADS = """
 
 
 def add_a_tangle(graph):
-    """Import ratings so entangled that the exact method needs over 150 MB for their core."""
+    """Import ratings so entangled that the exact method needs over 1 GB for their core."""
     rng = random.Random(0)
-    lines = [f"t{rng.randrange(6000)},t{rng.randrange(6000)}\n" for _ in range(60_000)]
+    lines = [f"t{rng.randrange(20_000)},t{rng.randrange(20_000)}\n" for _ in range(200_000)]
     graph.post("/imports", content="".join(["source,target\n", *lines]))
 
 
@@ -78,7 +78,9 @@ def test_a_worker_outlives_a_memory_error(system, traffic):
     scores = graph.top("4")
     with system.only_worker(job_memory_mb=4096, max_attempts=1, lease_seconds=60) as worker:
         (child,) = worker.pool()
-        child.rlimit(psutil.RLIMIT_AS, (child.memory_info().vms + 120 * 2**20, -1))
+        # Far too little for the core, and ample for all else. If the core only just fitted, the
+        # next request might be OpenBLAS's, which ends the process when it is refused.
+        child.rlimit(psutil.RLIMIT_AS, (child.memory_info().vms + 750 * 2**20, -1))
         add_a_tangle(graph)
         assert_failed_and_still_served(system, graph, scores, "ran out of memory: lower")
         traffic.catches_up()

@@ -60,7 +60,8 @@ def test_a_follower_sees_each_event_once_across_a_crash(system, moment, victim):
         flags, jobs = list(remote.flags(history=True)), list(remote.jobs("succeeded"))
 
     assert [event.id for event in seen] == list(range(1, len(seen) + 1))
-    assert published() == [job.revision for job in jobs[::-1] if job.revision < revision]
+    # A job that finds its revision already scored succeeds without publishing it again.
+    assert published() == sorted({job.revision for job in jobs if job.revision < revision})
     assert [(event.type, event.agent) for event in seen if event.agent] == [
         (kind, flag.agent) for flag in flags[::-1] for kind in ("flag.set", "flag.lifted")
     ][:-1]

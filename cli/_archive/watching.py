@@ -30,11 +30,10 @@ def killed_if_silent(process: subprocess.Popen[bytes], server: Server) -> Iterat
         with suppress(psutil.Error):
             while not ended.wait(_CHECK_SECONDS):
                 before, cpu_seconds = cpu_seconds, sum(psutil.Process(process.pid).cpu_times()[:2])
-                if cpu_seconds > before or _finds_backend(server, _IS_WORKING):
+                if cpu_seconds > before or _count_sessions(server, _IS_WORKING):
                     alive_at = time.monotonic()
                 elif time.monotonic() - alive_at > _SILENT_SECONDS:
                     killed.set()
-                    _finds_backend(server, _TERMINATE)  # or it would keep its locks
                     process.kill()
                     return
 
@@ -43,13 +42,25 @@ def killed_if_silent(process: subprocess.Popen[bytes], server: Server) -> Iterat
         yield
     finally:
         ended.set()
-    if killed.is_set():
-        raise UnavailableError(f"the database is unavailable: no answer for {_SILENT_SECONDS:g} s")
+        if killed.is_set():
+            raise _end_session(server)
 
 
-def _finds_backend(server: Server, query: str) -> bool:
-    with suppress(psycopg2.Error), closing(server.watchdog.connect()) as connection:
+def _end_session(server: Server) -> UnavailableError:
+    """End a killed program's session, which would keep its locks, and return the error to raise."""
+    message = f"the database is unavailable: no answer for {_SILENT_SECONDS:g} s"
+    if _count_sessions(server, _TERMINATE) is None:
+        message += (
+            f". The session named '{server.application_name}' may still hold locks: "
+            "end it if pg_stat_activity lists it"
+        )
+    return UnavailableError(message)
+
+
+def _count_sessions(server: Server, query: str) -> int | None:
+    """Run a query on the program's sessions. Return how many it found, or None for no answer."""
+    with suppress(psycopg2.Error), closing(server.watchdog.connect_now()) as connection:
         cursor = connection.cursor()
         cursor.execute(query, [server.application_name])
-        return bool(cursor.rowcount)
-    return False
+        return int(cursor.rowcount)
+    return None

@@ -95,15 +95,16 @@ class Watchdog:
         Otherwise every request would hold a thread for the whole timeout, and the queue would grow.
         """
         if (timeout := self._timeout) is None:
-            return self._connect()
+            return self.connect_now()
         if time.monotonic() < timeout.at + _TICK_SECONDS or not self._retrying.acquire(False):
             raise psycopg2.OperationalError(timeout.message)
         try:
-            return self._connect()
+            return self.connect_now()
         finally:
             self._retrying.release()
 
-    def _connect(self) -> WatchedConnection:
+    def connect_now(self) -> WatchedConnection:
+        """Open a connection, even if an attempt has only just timed out."""
         connection = self._open()
         with self._lock:
             self._connections.add(connection)

@@ -34,6 +34,8 @@ class Link:
         self._rate = bytes_per_second
         self._listener = socket.create_server((LOOPBACK, free_port()))
         self._open, self._silent = set(), set()
+        #: How many of the next connections are silent from the start.
+        self.silent_starts = 0
         #: The client's port of each connection, by the port that the server sees.
         self.client_ports = {}
         self.url = at_port(url, self._listener.getsockname()[1])
@@ -59,6 +61,9 @@ class Link:
         with suppress(OSError):
             while True:
                 client = self._listener.accept()[0]
+                if self.silent_starts:
+                    self.silent_starts -= 1
+                    self._silent.add(client)
                 threading.Thread(target=self._serve, args=[client], daemon=True).start()
 
     def _serve(self, client):

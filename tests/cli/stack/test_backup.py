@@ -1,9 +1,10 @@
 """Backups of an external database. test_up.py restores the embedded stack's, scores and all."""
 
 import os
+import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import psycopg2
 import pytest
@@ -13,6 +14,7 @@ from tests.support.servers import execute
 from tests.support.stack import refusal, run_trustwalk, wait_for
 from trustwalk.cli._archive import restore_backup, tools, watching, write_backup
 from trustwalk.cli._archive.tools import find_program, inspect_server
+from trustwalk.cli._archive.watching import killed_if_silent
 from trustwalk.cli._stack.programs import POSTGRES_MAJOR, postgres_home
 from trustwalk.config.settings import load_settings
 from trustwalk.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
@@ -322,3 +324,35 @@ def test_a_silent_connection_ends_it_but_waiting_for_a_lock_does_not(
             running.result()
         assert contents(occupied) == before
     assert not list(tmp_path.iterdir())
+
+
+def give_up_on_a_session(url, silent_starts, monkeypatch):
+    """Return the error for a silent program, and whether its session on the server is left."""
+    monkeypatch.setattr(watching, "_CHECK_SECONDS", 0.05)
+    monkeypatch.setattr(watching, "_SILENT_SECONDS", 0)
+    with Link(url) as link:
+        server = inspect_server(f"{link.url}?connect_timeout=2")
+        link.silent_starts = silent_starts
+        with (
+            closing(psycopg2.connect(url, application_name=server.application_name)) as session,
+            subprocess.Popen(["sleep", "60"]) as program,
+        ):
+            with pytest.raises(UnavailableError) as raised, killed_if_silent(program, server):
+                program.wait()
+            with suppress(psycopg2.OperationalError):
+                session.cursor().execute("SELECT pg_sleep(0.2)")
+            return str(raised.value), not session.closed
+
+
+@pytest.mark.slow
+def test_the_session_is_ended_even_if_the_last_check_could_not_connect(database_url, monkeypatch):
+    error, left = give_up_on_a_session(database_url, 1, monkeypatch)
+    assert not left
+    assert "locks" not in error
+
+
+@pytest.mark.slow
+def test_a_session_that_cannot_be_ended_is_named(database_url, monkeypatch):
+    error, left = give_up_on_a_session(database_url, 100, monkeypatch)
+    assert left
+    assert re.search("'trustwalk archive [0-9a-f]+' may still hold locks", error)
